@@ -1,13 +1,13 @@
 import { cloudflareTest } from "@cloudflare/vitest-plugin";
 import { defineConfig } from "vitest/config";
-import { COMPATIBILITY_DATE, COMPATIBILITY_FLAGS, OBJECT_BINDINGS } from "./src/selfhost/workerd-config.ts";
+import { COMPATIBILITY_DATE, COMPATIBILITY_FLAGS, OBJECT_BINDINGS } from "./src/node/serve/workerd-config.ts";
 
 // Nothing here may call out.
 process.env.WRANGLER_SEND_METRICS = "false";
 process.env.CLOUDFLARE_CF_FETCH_ENABLED = "false";
 
 const inWorkerd = cloudflareTest({
-  main: "src/worker.ts",
+  main: "src/worker/index.ts",
   miniflare: {
     compatibilityDate: COMPATIBILITY_DATE,
     compatibilityFlags: [...COMPATIBILITY_FLAGS],

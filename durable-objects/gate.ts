@@ -1,5 +1,5 @@
 import { DurableObject } from "cloudflare:workers";
-import type { Env } from "../src/runtime/env.ts";
+import type { Env } from "../src/worker/bindings/env.ts";
 import { migrate } from "./migrate.ts";
 
 const SCHEMA: readonly string[] = [

@@ -1,8 +1,8 @@
 import { DurableObject } from "cloudflare:workers";
-import { sleep } from "../src/core/deadline.ts";
-import type { Freshness, Lookup } from "../src/core/entries.ts";
-import type { Env } from "../src/runtime/env.ts";
-import { routeTable, withRetries } from "../src/runtime/objects.ts";
+import type { Freshness, Lookup } from "../src/core/routes/entries.ts";
+import { sleep } from "../src/core/time/deadline.ts";
+import type { Env } from "../src/worker/bindings/env.ts";
+import { routeTable, withRetries } from "../src/worker/bindings/objects.ts";
 import { migrate } from "./migrate.ts";
 import { type Changes, type Position, readEntries } from "./route-table/feed.ts";
 

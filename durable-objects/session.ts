@@ -1,6 +1,6 @@
 import { DurableObject } from "cloudflare:workers";
-import type { Identity } from "../src/core/policy.ts";
-import type { Env } from "../src/runtime/env.ts";
+import type { Identity } from "../src/core/access/policy.ts";
+import type { Env } from "../src/worker/bindings/env.ts";
 
 export interface SignIn {
   identity: Identity;

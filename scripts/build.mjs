@@ -13,7 +13,7 @@ const forNode = {
   platform: "node",
   target: "node20",
   mainFields: ["module", "main"],
-  alias: { bufferutil: "./src/node/fast-mask.ts" },
+  alias: { bufferutil: "./src/node/io/fast-mask.ts" },
   // ws asks for this only on a Node that lacks a validator of its own.
   external: ["utf-8-validate"],
   banner: {
@@ -24,13 +24,13 @@ const forNode = {
 const results = await Promise.all([
   build({
     ...shared,
-    entryPoints: ["src/worker.ts"],
+    entryPoints: ["src/worker/index.ts"],
     outfile: "dist/worker.mjs",
     conditions: ["workerd", "worker", "browser"],
     external: ["cloudflare:*"],
   }),
-  build({ ...forNode, entryPoints: ["src/cli/main.ts"], outfile: "dist/porthole.mjs" }),
-  build({ ...forNode, entryPoints: ["src/cli/main-connector.ts"], outfile: "dist/porthole-connector.mjs" }),
+  build({ ...forNode, entryPoints: ["src/node/cli/main.ts"], outfile: "dist/porthole.mjs" }),
+  build({ ...forNode, entryPoints: ["src/node/cli/main-connector.ts"], outfile: "dist/porthole-connector.mjs" }),
   build({
     ...shared,
     platform: "neutral",

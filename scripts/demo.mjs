@@ -3,7 +3,7 @@ import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { Porthole } from "../src/client/index.ts";
-import { randomSecret } from "../src/core/secrets.ts";
+import { randomSecret } from "../src/core/credentials/secrets.ts";
 import { createDemoApp } from "./lib/demo-app.mjs";
 import { ACCOUNTS, startIdentityProvider } from "./lib/identity-provider.mjs";
 import { freePort, listenOn, startCli } from "./lib/processes.mjs";

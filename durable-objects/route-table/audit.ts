@@ -1,5 +1,5 @@
-import { type Actor, nameOf, refuseConnector } from "../../src/core/actor.ts";
-import type { AuditEvent, AuditQuery, List } from "../../src/core/api-types.ts";
+import { type Actor, nameOf, refuseConnector } from "../../src/core/access/actor.ts";
+import type { AuditEvent, AuditQuery, List } from "../../src/core/api/types.ts";
 import { pageOf, scopeOf } from "./paging.ts";
 import { type OwnerColumns, ownerOf, timeOf } from "./rows.ts";
 import type { Store } from "./store.ts";

@@ -1,5 +1,5 @@
-import { BACKUP_HEADER, BackupSum } from "../../src/core/backup-format.ts";
-import { randomName } from "../../src/core/secrets.ts";
+import { BACKUP_HEADER, BackupSum } from "../../src/core/api/backup-format.ts";
+import { randomName } from "../../src/core/credentials/secrets.ts";
 import { record } from "./audit.ts";
 import type { Store } from "./store.ts";
 

@@ -1,9 +1,9 @@
-import { type Actor, requireAdmin, requireManager } from "../../src/core/actor.ts";
-import type { List, PreviewInput, SharedPreview } from "../../src/core/api-types.ts";
+import { type Actor, requireAdmin, requireManager } from "../../src/core/access/actor.ts";
+import { makePin } from "../../src/core/access/pin.ts";
+import type { List, PreviewInput, SharedPreview } from "../../src/core/api/types.ts";
+import { randomName } from "../../src/core/credentials/secrets.ts";
 import { PortholeError } from "../../src/core/errors.ts";
-import { makePin } from "../../src/core/pin.ts";
-import { addressFields, combinationProblem, policyFields } from "../../src/core/route-fields.ts";
-import { randomName } from "../../src/core/secrets.ts";
+import { addressFields, combinationProblem, policyFields } from "../../src/core/routes/fields.ts";
 import { record } from "./audit.ts";
 import { labelObstacle } from "./labels.ts";
 import { addLink } from "./links.ts";

@@ -1,7 +1,7 @@
-import { type Actor, requireAdmin } from "../../src/core/actor.ts";
-import type { ApiKey, KeyInput, List, NewApiKey, PageQuery, Role } from "../../src/core/api-types.ts";
+import { type Actor, requireAdmin } from "../../src/core/access/actor.ts";
+import type { ApiKey, KeyInput, List, NewApiKey, PageQuery, Role } from "../../src/core/api/types.ts";
+import { digest, mintToken, randomName } from "../../src/core/credentials/secrets.ts";
 import { PortholeError } from "../../src/core/errors.ts";
-import { digest, mintToken, randomName } from "../../src/core/secrets.ts";
 import { record } from "./audit.ts";
 import { pageOf } from "./paging.ts";
 import { timeOf } from "./rows.ts";

@@ -1,4 +1,4 @@
-import { entryKey } from "../../src/core/entries.ts";
+import { entryKey } from "../../src/core/routes/entries.ts";
 import type { PreviewRow } from "./rows.ts";
 import type { Store } from "./store.ts";
 

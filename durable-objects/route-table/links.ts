@@ -1,8 +1,8 @@
-import { type Actor, requireManager } from "../../src/core/actor.ts";
-import type { Link, LinkQuery, List, NewLink } from "../../src/core/api-types.ts";
+import { type Actor, requireManager } from "../../src/core/access/actor.ts";
+import type { Link, LinkQuery, List, NewLink } from "../../src/core/api/types.ts";
+import { digest, mintToken, randomName } from "../../src/core/credentials/secrets.ts";
 import { PortholeError } from "../../src/core/errors.ts";
-import { digest, mintToken, randomName } from "../../src/core/secrets.ts";
-import { publicOrigin } from "../../src/core/settings.ts";
+import { publicOrigin } from "../../src/core/settings/settings.ts";
 import { record } from "./audit.ts";
 import { type Condition, pageOf } from "./paging.ts";
 import { findShareable } from "./preview-lifecycle.ts";

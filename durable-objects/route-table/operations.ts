@@ -1,4 +1,4 @@
-import type { Actor } from "../../src/core/actor.ts";
+import type { Actor } from "../../src/core/access/actor.ts";
 import { PortholeError } from "../../src/core/errors.ts";
 import { listAudit } from "./audit.ts";
 import { declarePorts, exposePort } from "./expose.ts";

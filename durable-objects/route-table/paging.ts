@@ -1,5 +1,5 @@
-import type { Actor } from "../../src/core/actor.ts";
-import type { List, PageQuery } from "../../src/core/api-types.ts";
+import type { Actor } from "../../src/core/access/actor.ts";
+import type { List, PageQuery } from "../../src/core/api/types.ts";
 import type { Store } from "./store.ts";
 
 /** A piece of SQL and its values. With an undefined value it is left out. */

@@ -1,9 +1,9 @@
-import { type Actor, requireManager } from "../../src/core/actor.ts";
-import type { Preview } from "../../src/core/api-types.ts";
-import { entryKey } from "../../src/core/entries.ts";
+import { type Actor, requireManager } from "../../src/core/access/actor.ts";
+import type { Preview } from "../../src/core/api/types.ts";
 import { PortholeError } from "../../src/core/errors.ts";
-import { TIERS, type Tier } from "../../src/core/route.ts";
-import { publicOrigin } from "../../src/core/settings.ts";
+import { entryKey } from "../../src/core/routes/entries.ts";
+import { TIERS, type Tier } from "../../src/core/routes/route.ts";
+import { publicOrigin } from "../../src/core/settings/settings.ts";
 import { record } from "./audit.ts";
 import { holdPreviewLabel } from "./labels.ts";
 import { ownerOf, type PreviewRow, previewRow, type SandboxRow, sandboxRow, termsOf, timeOf, visible } from "./rows.ts";

@@ -1,8 +1,8 @@
-import { type Actor, canSee, requireManager } from "../../src/core/actor.ts";
-import type { List, Preview, PreviewQuery, SharedPreview } from "../../src/core/api-types.ts";
+import { type Actor, canSee, requireManager } from "../../src/core/access/actor.ts";
+import { makePin } from "../../src/core/access/pin.ts";
+import type { List, Preview, PreviewQuery, SharedPreview } from "../../src/core/api/types.ts";
 import { PortholeError } from "../../src/core/errors.ts";
-import { makePin } from "../../src/core/pin.ts";
-import { hasExpired, type Route } from "../../src/core/route.ts";
+import { hasExpired, type Route } from "../../src/core/routes/route.ts";
 import { record } from "./audit.ts";
 import { type Condition, pageOf, scopeOf, statusIs } from "./paging.ts";
 import { endPreview, findShareable, publishPreview, viewPreview } from "./preview-lifecycle.ts";

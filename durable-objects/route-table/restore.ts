@@ -1,4 +1,4 @@
-import { BACKUP_FORMAT, BACKUP_HEADER, BackupSum } from "../../src/core/backup-format.ts";
+import { BACKUP_FORMAT, BACKUP_HEADER, BackupSum } from "../../src/core/api/backup-format.ts";
 import { PortholeError } from "../../src/core/errors.ts";
 import { record } from "./audit.ts";
 import { dropJob, ENTRY_COLUMNS, LIVE_ENTRIES, newJob, RECORD_TABLES } from "./backup.ts";

@@ -1,8 +1,8 @@
-import { type Actor, canSee, type Owned } from "../../src/core/actor.ts";
-import type { Preview, SandboxRecord } from "../../src/core/api-types.ts";
+import { type Actor, canSee, type Owned } from "../../src/core/access/actor.ts";
+import type { Preview, SandboxRecord } from "../../src/core/api/types.ts";
+import { SIGNED_URL_SECONDS } from "../../src/core/credentials/signed-token.ts";
 import { PortholeError } from "../../src/core/errors.ts";
-import type { Address, Policy, Tier } from "../../src/core/route.ts";
-import { SIGNED_URL_SECONDS } from "../../src/core/signed-token.ts";
+import type { Address, Policy, Tier } from "../../src/core/routes/route.ts";
 import type { Store } from "./store.ts";
 
 export interface OwnerColumns {

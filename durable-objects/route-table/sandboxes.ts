@@ -1,4 +1,4 @@
-import { type Actor, canSee, refuseConnector, requireManager, roleOf } from "../../src/core/actor.ts";
+import { type Actor, canSee, refuseConnector, requireManager, roleOf } from "../../src/core/access/actor.ts";
 import type {
   List,
   SandboxChanges,
@@ -6,10 +6,10 @@ import type {
   SandboxQuery,
   SandboxRecord,
   Self,
-} from "../../src/core/api-types.ts";
+} from "../../src/core/api/types.ts";
+import { digest, mintToken, randomName } from "../../src/core/credentials/secrets.ts";
 import { PortholeError } from "../../src/core/errors.ts";
-import { tunnelOf } from "../../src/core/route.ts";
-import { digest, mintToken, randomName } from "../../src/core/secrets.ts";
+import { tunnelOf } from "../../src/core/routes/route.ts";
 import { record } from "./audit.ts";
 import { isSyncedSandbox } from "./labels.ts";
 import { pageOf, scopeOf, statusIs } from "./paging.ts";

@@ -1,5 +1,5 @@
-import { type Entries, type EntryKind, entryKey } from "../../src/core/entries.ts";
-import type { Settings } from "../../src/core/settings.ts";
+import { type Entries, type EntryKind, entryKey } from "../../src/core/routes/entries.ts";
+import type { Settings } from "../../src/core/settings/settings.ts";
 
 /** Deletions are kept for this many versions. A replica that is further behind starts over. */
 const DELETIONS_KEPT = 200_000;

@@ -1,7 +1,7 @@
-import type { SyncReport } from "../../src/core/api-types.ts";
-import { entryKey } from "../../src/core/entries.ts";
-import type { Route } from "../../src/core/route.ts";
-import { type Claim, readClaim } from "../../src/core/route-sync.ts";
+import type { SyncReport } from "../../src/core/api/types.ts";
+import { entryKey } from "../../src/core/routes/entries.ts";
+import type { Route } from "../../src/core/routes/route.ts";
+import { type Claim, readClaim } from "../../src/core/routes/sync.ts";
 import { record } from "./audit.ts";
 import { holdSyncedLabel, labelObstacle } from "./labels.ts";
 import { mayHaveLiveTokens, sandboxRow } from "./rows.ts";

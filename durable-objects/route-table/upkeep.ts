@@ -1,4 +1,4 @@
-import type { Actor } from "../../src/core/actor.ts";
+import type { Actor } from "../../src/core/access/actor.ts";
 import { HOLD_MS } from "./labels.ts";
 import { type LinkRow, purgeLink } from "./links.ts";
 import { endPreview, purgePreview } from "./preview-lifecycle.ts";

@@ -1,6 +1,6 @@
-import type { TunnelDial } from "../../src/runtime/tunnel-call.ts";
 import { CLOSE } from "../../src/tunnel/protocol.ts";
 import { windowBudget } from "../../src/tunnel/window.ts";
+import type { TunnelDial } from "../../src/worker/transport/tunnel-call.ts";
 import { Connection } from "./connection.ts";
 import { WaitingLine } from "./waiting-line.ts";
 

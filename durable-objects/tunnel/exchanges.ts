@@ -1,5 +1,5 @@
+import type { Lease } from "../../src/core/access/lease.ts";
 import { PortholeError } from "../../src/core/errors.ts";
-import type { Lease } from "../../src/core/lease.ts";
 import { MAX_STREAMS } from "../../src/tunnel/protocol.ts";
 import type { Stream } from "../../src/tunnel/stream.ts";
 import { WaitingLine } from "./waiting-line.ts";

@@ -1,8 +1,8 @@
-import { keysOf, type Lease, leaseHolds } from "../../src/core/lease.ts";
-import { Directory } from "../../src/runtime/directory.ts";
-import type { Env } from "../../src/runtime/env.ts";
-import type { Background } from "../../src/runtime/fresh-cache.ts";
-import { findSignIn } from "../../src/runtime/sign-ins.ts";
+import { keysOf, type Lease, leaseHolds } from "../../src/core/access/lease.ts";
+import type { Env } from "../../src/worker/bindings/env.ts";
+import { Directory } from "../../src/worker/directory/directory.ts";
+import type { Background } from "../../src/worker/directory/fresh-cache.ts";
+import { findSignIn } from "../../src/worker/identity/sign-ins.ts";
 import type { Exchange } from "./exchanges.ts";
 
 /** With the two-second watch, these end a revoked stream within about four seconds. */

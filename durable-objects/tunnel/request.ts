@@ -1,9 +1,9 @@
 import { noSuchPreview, PortholeError } from "../../src/core/errors.ts";
-import { pump } from "../../src/runtime/bodies.ts";
-import { invalidResponse, silentUpstream, unavailable } from "../../src/runtime/outbound.ts";
-import type { TunnelCall } from "../../src/runtime/tunnel-call.ts";
 import { type ResponseHead, StreamReset } from "../../src/tunnel/protocol.ts";
 import type { Stream } from "../../src/tunnel/stream.ts";
+import { pump } from "../../src/worker/transport/bodies.ts";
+import { invalidResponse, silentUpstream, unavailable } from "../../src/worker/transport/outbound.ts";
+import type { TunnelCall } from "../../src/worker/transport/tunnel-call.ts";
 
 /** Sends the request's body, if it has one, and waits for the response to begin. */
 export function sendRequest(

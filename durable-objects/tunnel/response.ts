@@ -1,8 +1,8 @@
-import { pipeOfLength } from "../../src/runtime/bodies.ts";
-import type { Answer, Present } from "../../src/runtime/responses.ts";
 import { joinBytes } from "../../src/tunnel/messages.ts";
 import { type HeaderPairs, headerOf, type ResponseHead, StreamReset } from "../../src/tunnel/protocol.ts";
 import type { Stream } from "../../src/tunnel/stream.ts";
+import { pipeOfLength } from "../../src/worker/transport/bodies.ts";
+import type { Answer, Present } from "../../src/worker/transport/responses.ts";
 
 export function lowerCased(pairs: HeaderPairs): HeaderPairs {
   return pairs.map(([name, value]) => [name.toLowerCase(), value]);

@@ -1,9 +1,9 @@
 import { hmac } from "@noble/hashes/hmac.js";
 import { sha256 } from "@noble/hashes/sha2.js";
 import { bytesToHex, utf8ToBytes } from "@noble/hashes/utils.js";
-import { configOf, type Env } from "../../src/runtime/env.ts";
-import { log } from "../../src/runtime/log.ts";
-import { jsonPost, sendByFetch } from "../../src/runtime/outbound.ts";
+import { configOf, type Env } from "../../src/worker/bindings/env.ts";
+import { log } from "../../src/worker/logging/log.ts";
+import { jsonPost, sendByFetch } from "../../src/worker/transport/outbound.ts";
 import type { TunnelRecord } from "./record.ts";
 
 const TIMEOUT_MS = 10_000;

@@ -1,5 +1,4 @@
-import { sleep } from "../../src/core/deadline.ts";
-import type { Present } from "../../src/runtime/responses.ts";
+import { sleep } from "../../src/core/time/deadline.ts";
 import { FLAG } from "../../src/tunnel/frames.ts";
 import {
   BudgetExhausted,
@@ -11,6 +10,7 @@ import {
 import { type ResponseHead, StreamReset } from "../../src/tunnel/protocol.ts";
 import type { Stream } from "../../src/tunnel/stream.ts";
 import { type Budget, RECORD_COST } from "../../src/tunnel/window.ts";
+import type { Present } from "../../src/worker/transport/responses.ts";
 import { closeSocket } from "./connection.ts";
 import { lowerCased } from "./response.ts";
 

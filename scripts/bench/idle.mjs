@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { Connector } from "../../src/connector/connector.ts";
+import { Connector } from "../../src/node/connector/connector.ts";
 import { builtWorker, startBareWorkerd } from "../lib/bare-workerd.mjs";
 import { residentMb } from "../lib/measure.mjs";
 

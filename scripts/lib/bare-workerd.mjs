@@ -1,7 +1,7 @@
 import { mkdirSync, openSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import { startWorkerd } from "../../src/selfhost/workerd.ts";
-import { workerdFiles } from "../../src/selfhost/workerd-config.ts";
+import { startWorkerd } from "../../src/node/serve/workerd.ts";
+import { workerdFiles } from "../../src/node/serve/workerd-config.ts";
 import { gatewayAt, SECRETS, scratch } from "../../test/support/gateway.js";
 import { freePort } from "./processes.mjs";
 

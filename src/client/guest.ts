@@ -1,4 +1,4 @@
-import type { GuestPorts, GuestPreview, List, Preview, PreviewInput } from "../core/api-types.ts";
+import type { GuestPorts, GuestPreview, List, Preview, PreviewInput } from "../core/api/types.ts";
 import { type ClientOptions, path, Transport } from "./transport.ts";
 
 export const GUEST_ADDRESS = { host: "127.0.0.1", port: 7777 } as const;

@@ -1,10 +1,10 @@
-import type * as Api from "../core/api-types.ts";
-import type { Address, Policy, Tier } from "../core/route.ts";
+import type * as Api from "../core/api/types.ts";
+import type { Address, Policy, Tier } from "../core/routes/route.ts";
 import { SandboxHandle } from "./sandbox.ts";
 import { type ClientOptions, path, Transport } from "./transport.ts";
 
-export type * from "../core/api-types.ts";
-export type { Address, Policy, Tier } from "../core/route.ts";
+export type * from "../core/api/types.ts";
+export type { Address, Policy, Tier } from "../core/routes/route.ts";
 export { PortholeGuest } from "./guest.ts";
 export { SandboxHandle } from "./sandbox.ts";
 export { type ClientOptions, everyItem, PortholeApiError } from "./transport.ts";

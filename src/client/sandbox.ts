@@ -1,4 +1,4 @@
-import type * as Api from "../core/api-types.ts";
+import type * as Api from "../core/api/types.ts";
 import { path, type Transport } from "./transport.ts";
 
 export class SandboxHandle {

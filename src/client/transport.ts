@@ -1,4 +1,4 @@
-import type { List, PageQuery } from "../core/api-types.ts";
+import type { List, PageQuery } from "../core/api/types.ts";
 
 export interface ClientOptions {
   /** The API's base URL, such as `https://api.preview.example.com`. */

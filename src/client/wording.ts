@@ -1,4 +1,4 @@
-import type { AuditEvent, SharedPreview } from "../core/api-types.ts";
+import type { AuditEvent, SharedPreview } from "../core/api/types.ts";
 
 /** The URL to hand to a person. Only on the `link` tier does the share link open anything by itself. */
 export function urlToOpen({ sharing, shareUrl, url }: SharedPreview): string {

@@ -1,4 +1,4 @@
-import { commaList, type HeaderPairs, type HeaderReader } from "../core/header-map.ts";
+import { commaList, type HeaderPairs, type HeaderReader } from "../core/http/header-map.ts";
 import { ProtocolError } from "./frames.ts";
 
 /** The WebSocket subprotocol of a connector's dial. It carries the version. */

@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { convertV4MiniflareOptions, Miniflare } from "miniflare";
 import { freePort } from "../../scripts/lib/processes.mjs";
-import { COMPATIBILITY_DATE, COMPATIBILITY_FLAGS, OBJECT_BINDINGS } from "../../src/selfhost/workerd-config.ts";
+import { COMPATIBILITY_DATE, COMPATIBILITY_FLAGS, OBJECT_BINDINGS } from "../../src/node/serve/workerd-config.ts";
 import { gatewayAt, SECRETS, scratch } from "./gateway.js";
 
 /** Nothing listens here, so a request for it arrives only through the stand-in for the VPC binding. */

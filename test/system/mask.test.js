@@ -1,6 +1,6 @@
 import * as fc from "fast-check";
 import { expect, test } from "vitest";
-import { mask } from "../../src/node/fast-mask.ts";
+import { mask } from "../../src/node/io/fast-mask.ts";
 
 test("masking by words equals masking by bytes, at any length and alignment", () => {
   const check = (source, key, offset) => {

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import tls from "node:tls";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { freePort, listenOn } from "../../scripts/lib/processes.mjs";
-import { checkDns } from "../../src/doctor/edge.ts";
+import { checkDns } from "../../src/node/doctor/edge.ts";
 import { startApp } from "../support/app.js";
 import { makeCertificate } from "../support/certificate.js";
 import { ADMIN, cli, SECRETS, scratch, sign, startGateway } from "../support/gateway.js";

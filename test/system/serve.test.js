@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { unstable_readConfig } from "wrangler";
 import { freePort, startCli } from "../../scripts/lib/processes.mjs";
-import { COMPATIBILITY_DATE, COMPATIBILITY_FLAGS, OBJECT_BINDINGS } from "../../src/selfhost/workerd-config.ts";
+import { COMPATIBILITY_DATE, COMPATIBILITY_FLAGS, OBJECT_BINDINGS } from "../../src/node/serve/workerd-config.ts";
 import { reply, startApp } from "../support/app.js";
 import { makeCertificate } from "../support/certificate.js";
 import { cli, gatewayAt, SECRETS, scratch, sign, startGateway } from "../support/gateway.js";

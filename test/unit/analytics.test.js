@@ -1,7 +1,7 @@
 import { createExecutionContext } from "cloudflare:test";
 import { env } from "cloudflare:workers";
 import { expect, test } from "vitest";
-import worker from "../../src/worker.ts";
+import worker from "../../src/worker/index.ts";
 
 // Analytics Engine keeps nothing locally, so the binding here is a recorder.
 const ask = (url, writeDataPoint) =>

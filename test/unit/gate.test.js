@@ -1,9 +1,9 @@
 import { createExecutionContext, evictDurableObject, runDurableObjectAlarm, runInDurableObject } from "cloudflare:test";
 import { env } from "cloudflare:workers";
 import { afterEach, beforeEach, expect, test, vi } from "vitest";
-import { grantUrl, markBrowser, redeemGrant } from "../../src/runtime/grants.ts";
-import { findSignIn, saveSignIn } from "../../src/runtime/sign-ins.ts";
-import { beginVisit } from "../../src/runtime/visit.ts";
+import { grantUrl, markBrowser, redeemGrant } from "../../src/worker/identity/grants.ts";
+import { findSignIn, saveSignIn } from "../../src/worker/identity/sign-ins.ts";
+import { beginVisit } from "../../src/worker/visit/visit.ts";
 
 const MINUTE = 60_000;
 beforeEach(() => vi.useFakeTimers({ toFake: ["Date"] }));

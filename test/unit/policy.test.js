@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { decide } from "../../src/core/policy.ts";
+import { decide } from "../../src/core/access/policy.ts";
 
 const person = (email, orgIds, emailVerified = true) => ({ subject: "s", email, emailVerified, orgIds });
 const login = (...args) => ({ kind: "login", identity: person(...args) });

@@ -1,9 +1,9 @@
 import * as fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { classifyHost } from "../../src/core/hosts.ts";
-import { resolvePath, safeReturnPath, splitUrl } from "../../src/core/paths.ts";
-import { spliceSignedToken } from "../../src/core/query.ts";
-import { signToken, verifyToken } from "../../src/core/signed-token.ts";
+import { signToken, verifyToken } from "../../src/core/credentials/signed-token.ts";
+import { classifyHost } from "../../src/core/http/hosts.ts";
+import { resolvePath, safeReturnPath, splitUrl } from "../../src/core/http/paths.ts";
+import { spliceSignedToken } from "../../src/core/http/query.ts";
 
 fc.configureGlobal({ seed: 20261220, numRuns: 500 });
 

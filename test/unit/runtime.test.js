@@ -2,10 +2,10 @@ import { runInDurableObject } from "cloudflare:test";
 import { env } from "cloudflare:workers";
 import { afterEach, describe, expect, test, vi } from "vitest";
 import { migrate } from "../../durable-objects/migrate.ts";
-import { Keyring } from "../../src/core/keyring.ts";
-import { addressOf, clientKey, inRanges, isRange } from "../../src/core/network.ts";
-import { withHeartbeat } from "../../src/runtime/event-stream.ts";
-import { FreshCache } from "../../src/runtime/fresh-cache.ts";
+import { addressOf, clientKey, inRanges, isRange } from "../../src/core/access/network.ts";
+import { Keyring } from "../../src/core/credentials/keyring.ts";
+import { FreshCache } from "../../src/worker/directory/fresh-cache.ts";
+import { withHeartbeat } from "../../src/worker/transport/event-stream.ts";
 
 afterEach(() => vi.useRealTimers());
 

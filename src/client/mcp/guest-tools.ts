@@ -1,0 +1,63 @@
+import { McpServer } from "@modelcontextprotocol/server";
+import * as z from "zod";
+import { revocation } from "../../core/api/inputs.ts";
+import { portField } from "../../core/routes/fields.ts";
+import { VERSION } from "../../core/version.ts";
+import type { PortholeGuest } from "../index.ts";
+import { EXPOSE_ADVICE, exposeArguments, exposed, runTool } from "./results.ts";
+
+const ADVICE = {
+  port_limit: "Call list_ports, then unexpose_port for one that is no longer needed.",
+  not_found: "Call list_ports to see what is exposed.",
+  unreachable: "If the connector was just started, try again in a few seconds; otherwise tell the user.",
+  gateway_unavailable: "Try again in a few seconds.",
+  unauthenticated: "This sandbox's connector token no longer works. Only the operator can fix that; tell the user.",
+};
+
+/** The tools of an agent inside a sandbox. */
+export function guestServer(guest: PortholeGuest): McpServer {
+  const server = new McpServer({ name: "porthole-guest", version: VERSION });
+  server.registerTool(
+    "expose_port",
+    {
+      description: `Get a link that lets the user open, in their own browser, a server that runs in this sandbox. ${EXPOSE_ADVICE}`,
+      inputSchema: exposeArguments,
+      annotations: { idempotentHint: true, openWorldHint: true },
+    },
+    (input) =>
+      runTool(ADVICE, async () => {
+        const preview = await guest.expose(input);
+        return exposed(preview, preview.warning && `${preview.warning} Call list_ports to see which ports do listen.`);
+      }),
+  );
+  server.registerTool(
+    "unexpose_port",
+    {
+      description: "Stop sharing a port of this sandbox. Its links stop working; the server itself keeps running.",
+      inputSchema: revocation.extend({ port: portField }),
+      annotations: { idempotentHint: true, destructiveHint: true },
+    },
+    ({ port, reason }) =>
+      runTool(ADVICE, async () => [`Port ${port} is not exposed.`, await guest.unexpose(port, reason)]),
+  );
+  server.registerTool(
+    "list_ports",
+    {
+      description:
+        "List this sandbox's exposed ports, and the ports on which something is listening now. " +
+        "Use it to find a server's port. It shows no share links: expose_port gives those.",
+      inputSchema: z.object({}),
+      annotations: { readOnlyHint: true },
+    },
+    () =>
+      runTool(ADVICE, async () => {
+        const ports = await guest.list();
+        const listening = ports.listening ? ports.listening.join(", ") || "none" : "unknown";
+        return [
+          `Exposed: ${ports.items.map(({ port }) => port).join(", ") || "none"}. Listening: ${listening}.`,
+          ports,
+        ];
+      }),
+  );
+  return server;
+}

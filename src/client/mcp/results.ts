@@ -1,0 +1,42 @@
+import type { CallToolResult } from "@modelcontextprotocol/server";
+import { previewInput } from "../../core/api/inputs.ts";
+import { PortholeApiError, type SharedPreview } from "../index.ts";
+import { audienceOf, urlToOpen } from "../wording.ts";
+
+/** A model is never offered an address: those are the operator's to set. */
+export const exposeArguments = previewInput.omit({ nodeEndpoint: true, upstream: true, token: true, via: true });
+
+export const EXPOSE_ADVICE: string =
+  "Start the server first, bound to localhost or 0.0.0.0; it needs no host or origin settings. " +
+  "Hand `link` to the user exactly as it is. Calling again is safe, and brings a fresh link for the same preview. " +
+  "Leave `sharing` out unless the user asked for a tier.";
+
+/** What a tool answers: a summary to read, and the data. */
+export type Answer = [summary: string, data: object];
+
+/** Runs a tool. A refusal becomes a result that says what to do instead, by the error's code. */
+export async function runTool(advice: Record<string, string>, work: () => Promise<Answer>): Promise<CallToolResult> {
+  try {
+    const [summary, data] = await work();
+    const texts = [summary, JSON.stringify(data)];
+    return { content: texts.map((text) => ({ type: "text", text })), structuredContent: { ...data } };
+  } catch (error) {
+    if (!(error instanceof PortholeApiError)) throw error;
+    const text = `${error.code}: ${error.message} ${advice[error.code] ?? ""}`.trim();
+    return { isError: true, content: [{ type: "text", text }] };
+  }
+}
+
+export function exposed(preview: SharedPreview, warning: string | undefined): Answer {
+  const link = urlToOpen(preview);
+  const sentences = [
+    preview.protocol === "tcp"
+      ? `Port ${preview.port} is exposed. The user connects with: porthole forward ${preview.sandboxId} ${preview.port}`
+      : `Port ${preview.port} is exposed at ${link}`,
+    audienceOf(preview),
+    preview.pin && `Its PIN is ${preview.pin}; it is not shown again.`,
+    preview.sharing === "link" && `The link expires at ${preview.shareExpiresAt}.`,
+    warning,
+  ];
+  return [sentences.filter(Boolean).join("\n"), { link, ...preview, warning }];
+}

@@ -1,0 +1,40 @@
+import { digest } from "../credentials/secrets.ts";
+import { entryKey } from "../routes/entries.ts";
+import { hasExpired, type Route } from "../routes/route.ts";
+
+/** What an open stream was admitted on. The stream ends when this no longer holds. */
+export interface Lease {
+  label: string;
+  /** A digest of the parts of the route that admission depends on. */
+  mark: string;
+  /** The other entries that have to stay in force: sandboxes, a link, an API key. */
+  keys: string[];
+  /** The sign-in that the visitor's session was made from. */
+  signIn?: string | undefined;
+}
+
+const marks = new WeakMap<Route, string>();
+
+export function markOf(route: Route): string {
+  let mark = marks.get(route);
+  if (!mark) {
+    const { sandboxId, port, previewId, sharing, orgId, projectId, pin, network, forwardAuthURL } = route;
+    const audience = [route.allowedPrincipals, route.allowedEmailDomains, route.allowedEmails, route.allowedOrigins];
+    const terms = [sandboxId, port, previewId, sharing, orgId, projectId, pin?.id, network, forwardAuthURL, audience];
+    mark = digest(JSON.stringify(terms)).slice(0, 16);
+    marks.set(route, mark);
+  }
+  return mark;
+}
+
+export function keysOf(lease: Lease): string[] {
+  return [entryKey("route", lease.label), ...lease.keys];
+}
+
+export function leaseHolds(lease: Lease, entries: ReadonlyMap<string, object | undefined>, now: number): boolean {
+  const inForce = (key: string): boolean => {
+    const entry: { enabled?: boolean; destroyed?: boolean; expiresAt?: number } | undefined = entries.get(key);
+    return entry !== undefined && entry.enabled !== false && !entry.destroyed && !hasExpired(entry, now);
+  };
+  return keysOf(lease).every(inForce) && markOf(entries.get(entryKey("route", lease.label)) as Route) === lease.mark;
+}

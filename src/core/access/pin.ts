@@ -1,0 +1,19 @@
+import { digest, randomName, secretsMatch } from "../credentials/secrets.ts";
+
+export interface StoredPin {
+  /** Changes with every new PIN, and salts the hash. */
+  id: string;
+  hash: string;
+}
+
+export function makePin(): { pin: string; stored: StoredPin } {
+  // 64 random bits leave a bias far too small to use.
+  const [random = 0n] = crypto.getRandomValues(new BigUint64Array(1));
+  const pin = String(random % 1_000_000n).padStart(6, "0");
+  const id = randomName(16);
+  return { pin, stored: { id, hash: digest(`${id}:${pin}`) } };
+}
+
+export function pinMatches({ id, hash }: StoredPin, guess: string): boolean {
+  return secretsMatch(digest(`${id}:${guess}`), hash);
+}

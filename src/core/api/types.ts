@@ -1,0 +1,210 @@
+// The REST API's bodies. The SDK exports these, so they import no library. Times are RFC 3339.
+import type { Address, Policy, Tier } from "../routes/route.ts";
+
+export type Role = "viewer" | "manager";
+
+export interface List<T> {
+  items: T[];
+  /** Pass as `cursor` for the next page; null on the last. */
+  nextCursor: string | null;
+}
+
+export interface PageQuery {
+  /** 1 to 200; 50 by default. */
+  limit?: number | undefined;
+  cursor?: string | undefined;
+}
+
+export interface SandboxInput {
+  id?: string | undefined;
+  orgId?: string | undefined;
+  projectId?: string | undefined;
+  maxPorts?: number | undefined;
+  /** The widest tier that the sandbox may choose for itself. */
+  maxSharing?: Tier | undefined;
+  ttlSeconds?: number | undefined;
+}
+
+export interface SandboxChanges {
+  enabled?: boolean | undefined;
+  maxPorts?: number | undefined;
+  maxSharing?: Tier | undefined;
+  /** Counted from now; null takes the expiry away. */
+  ttlSeconds?: number | null | undefined;
+}
+
+export interface SandboxRecord {
+  id: string;
+  orgId: string | null;
+  projectId: string | null;
+  status: "active" | "destroyed" | "expired";
+  enabled: boolean;
+  maxPorts: number;
+  maxSharing: Tier;
+  createdAt: string;
+  expiresAt: string | null;
+  endedAt: string | null;
+}
+
+export interface Sandbox extends SandboxRecord {
+  connected: boolean;
+  /** Two when the tunnel is healthy. */
+  connections: number;
+  openStreams: number;
+  /** When an admitted visitor last used the tunnel. */
+  lastActiveAt: string | null;
+}
+
+export interface SandboxWithToken extends Sandbox {
+  /** Shown only this once. */
+  connectorToken: string;
+}
+
+export interface SandboxQuery extends PageQuery {
+  status?: Sandbox["status"] | "all" | undefined;
+}
+
+export interface PreviewInput extends Policy, Address {
+  port: number;
+  label?: string | undefined;
+  protocol?: "http" | "tcp" | undefined;
+  sharing?: Tier | undefined;
+  description?: string | undefined;
+  metadata?: Record<string, string> | undefined;
+  ttlSeconds?: number | undefined;
+  /** The life of the `shareUrl` in the answer. One hour by default, 24 at most. */
+  linkTtlSeconds?: number | undefined;
+  /** Revoke a preview of this port that has other settings, instead of failing. */
+  replace?: boolean | undefined;
+}
+
+export interface Preview extends Policy, Omit<Address, "token"> {
+  id: string;
+  sandboxId: string;
+  orgId: string | null;
+  projectId: string | null;
+  label: string;
+  port: number;
+  protocol: "http" | "tcp";
+  sharing: Tier;
+  url: string;
+  status: "active" | "revoked" | "expired";
+  description: string | null;
+  metadata: Record<string, string>;
+  createdAt: string;
+  expiresAt: string | null;
+  revokedAt: string | null;
+  revokedReason: string | null;
+}
+
+/** A preview with the credentials that are shown only when they are made. */
+export interface SharedPreview extends Preview {
+  shareUrl?: string | undefined;
+  shareExpiresAt?: string | undefined;
+  pin?: string | undefined;
+}
+
+/** What the guest API adds to a preview. */
+export interface GuestPreview extends SharedPreview {
+  listening: boolean;
+  warning?: string | undefined;
+}
+
+export interface GuestPorts extends List<GuestPreview> {
+  /** The ports that accept connections on the sandbox's loopback; null where that cannot be found out. */
+  listening: number[] | null;
+}
+
+export interface PreviewQuery extends PageQuery {
+  status?: Preview["status"] | "all" | undefined;
+  label?: string | undefined;
+  port?: number | undefined;
+}
+
+export interface Link {
+  id: string;
+  previewId: string;
+  status: "active" | "revoked" | "expired";
+  createdAt: string;
+  expiresAt: string;
+  revokedAt: string | null;
+}
+
+export interface NewLink extends Link {
+  /** Shown only this once. */
+  url: string;
+}
+
+export interface LinkQuery extends PageQuery {
+  status?: Link["status"] | "all" | undefined;
+}
+
+export interface KeyInput {
+  role: Role;
+  orgId: string;
+  projectId?: string | undefined;
+  name?: string | undefined;
+}
+
+export interface ApiKey {
+  id: string;
+  role: Role;
+  orgId: string;
+  projectId: string | null;
+  name: string | null;
+  createdAt: string;
+  revokedAt: string | null;
+}
+
+export interface NewApiKey extends ApiKey {
+  /** Shown only this once. */
+  key: string;
+}
+
+export interface AuditEvent {
+  id: number;
+  at: string;
+  /** `admin`, `system`, `key:<id>`, `sandbox:<id>` or `user:<email>`. */
+  actor: string;
+  action: string;
+  orgId: string | null;
+  projectId: string | null;
+  sandboxId: string | null;
+  /** The ID of what was acted on. */
+  target: string;
+  detail: Record<string, string | number | boolean | null>;
+}
+
+export interface AuditQuery extends PageQuery {
+  sandboxId?: string | undefined;
+}
+
+/** Who a token belongs to. */
+export interface Self {
+  kind: "admin" | "key" | "connector";
+  role: Role;
+  orgId: string | null;
+  projectId: string | null;
+  /** For a connector token: its sandbox and that sandbox's limits. */
+  sandbox: Pick<Sandbox, "id" | "maxPorts" | "maxSharing"> | null;
+}
+
+export interface SignedUrl {
+  url: string;
+  expires_unix: number;
+}
+
+export interface SyncReport {
+  applied: number;
+  removed: number;
+  skipped: { label: string; reason: string }[];
+}
+
+export interface GatewayStatus {
+  version: string;
+  /** `api.<domain>`, as the gateway's settings spell it. */
+  apiUrl: string;
+  /** Null without an identity provider. `problem` is null when discovery works. */
+  oidc: { issuer: string; problem: string | null } | null;
+  warnings: string[];
+}

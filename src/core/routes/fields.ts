@@ -1,0 +1,88 @@
+import * as z from "zod";
+import { isRange } from "../access/network.ts";
+import { PortholeError } from "../errors.ts";
+import { isLabel, isReserved, parseHttpUrl, parseOrigin } from "../http/hosts.ts";
+import { type Address, isEmailPattern, isSandboxId, isVia, type Policy, tunnelOf } from "./route.ts";
+
+// The checks that route sync and the REST API share. No message quotes a value: it may be a credential.
+
+const MAX_LIST_LENGTH = 500;
+
+function list(item: z.ZodType<string, string>, description: string): z.ZodOptional<z.ZodType<string[], string[]>> {
+  return z.array(item).max(MAX_LIST_LENGTH).optional().describe(description);
+}
+
+function text(max: number, valid: (value: string) => boolean, why: string): z.ZodString {
+  return z.string().max(max).refine(valid, why);
+}
+
+const origin = text(300, (value) => !!parseOrigin(value), "must be an origin such as https://example.com").overwrite(
+  (value) => parseOrigin(value) ?? value,
+);
+
+export const labelField = z
+  .string()
+  .overwrite((value) => value.replace(/[A-Z]/g, (letter) => letter.toLowerCase()))
+  .refine(isLabel, "must be 1 to 63 letters, digits and inner hyphens")
+  .refine((value) => !isReserved(value), "is reserved");
+
+export const sandboxIdField = z.string().refine(isSandboxId, "must be 1 to 253 of A-Z a-z 0-9 _ . - and not . or ..");
+export const portField = z.int("must be a whole number from 1 to 65535").min(1).max(65535);
+export const ownerField = text(256, (value) => /^\P{Cc}+$/u.test(value), "must be printable and not empty");
+
+export const policyFields = {
+  network: list(text(64, isRange, "must be a CIDR range"), "CIDR ranges that visitors must come from."),
+  forwardAuthURL: text(2048, (value) => !!parseHttpUrl(value), "must be an http(s) URL")
+    .optional()
+    .describe("A service that must answer 2xx for each request."),
+  allowedPrincipals: list(z.string().min(1).max(320), "Verified emails that may enter."),
+  allowedEmailDomains: list(z.string().min(1).max(253), "Domains of verified emails that may enter."),
+  allowedEmails: list(text(320, isEmailPattern, "must be an email or *@domain"), "Verified emails, or *@domain."),
+  allowedOrigins: list(origin, "Origins whose pages may call the preview (CORS)."),
+  embedOrigins: list(origin, "Origins that may show the preview in an iframe."),
+  hostMode: z.enum(["localhost", "preserve"]).optional().describe("The Host that a tunnelled app sees."),
+  passAuthorization: z.boolean().optional().describe("Hand the visitor's Authorization header to the app."),
+  passIdentity: z.boolean().optional().describe("Hand the app a signed JWT that names the visitor."),
+};
+
+const isEndpoint = (value: string): boolean => /^[\w.:[\]-]+$/.test(value) && URL.canParse(`http://${value}`);
+const isBaseUrl = (value: string): boolean => !/[?#]/.test(value) && !!parseHttpUrl(value);
+
+export const addressFields = {
+  nodeEndpoint: text(300, isEndpoint, "must be host:port").optional().describe("A Mitos node. Admin only."),
+  upstream: text(2048, isBaseUrl, "must be an http(s) URL without credentials, query or fragment")
+    .overwrite((value) => parseHttpUrl(value)?.href.replace(/\/+$/, "") ?? value)
+    .optional()
+    .describe("A base URL. Admin only."),
+  token: text(4096, (value) => /^[ -~]+$/.test(value), "must be printable ASCII")
+    .optional()
+    .describe("The bearer sent to the address. Admin only."),
+  via: text(300, isVia, "must be direct, vpc or tunnel:<sandbox>").optional().describe("The transport. Admin only."),
+};
+
+/** What is wrong with a combination of fields that are each valid alone. */
+export function combinationProblem(route: Address & Policy, forwardAuthAllow: readonly string[]): string | undefined {
+  if (route.nodeEndpoint && route.upstream) return "nodeEndpoint and upstream exclude each other";
+  if (!route.nodeEndpoint && !route.upstream && !tunnelOf(route.via)) {
+    return "needs nodeEndpoint, upstream, or via tunnel:<sandbox>";
+  }
+  if (route.forwardAuthURL && !forwardAuthAllow.includes(new URL(route.forwardAuthURL).origin)) {
+    return "forwardAuthURL: its origin is not listed in PORTHOLE_FORWARD_AUTH_ALLOW";
+  }
+  return undefined;
+}
+
+/** Names the first few faults and where they are. */
+export function describeIssues(error: { issues: readonly { path: PropertyKey[]; message: string }[] }): string {
+  return error.issues
+    .slice(0, 3)
+    .map(({ path, message }) => (path.length > 0 ? `${path.join(".")}: ${message}` : message).slice(0, 200))
+    .join("; ");
+}
+
+/** Parses a request's input, or throws the 400 that names its faults. */
+export function check<T>(schema: z.ZodType<T>, value: unknown): T {
+  const parsed = schema.safeParse(value);
+  if (!parsed.success) throw new PortholeError("bad_request", describeIssues(parsed.error));
+  return parsed.data;
+}

@@ -1,0 +1,140 @@
+import { isRange } from "../access/network.ts";
+import { secretsMatch } from "../credentials/secrets.ts";
+import { PortholeError } from "../errors.ts";
+import { isLabel, isLocalhostName, isLoopbackHost, parseHttpUrl, parseOrigin } from "../http/hosts.ts";
+import { isEmailPattern, isVia, type Via } from "../routes/route.ts";
+import { SettingsReader } from "./reader.ts";
+
+export interface OidcSettings {
+  issuer: string;
+  clientId: string;
+  clientSecret: string | undefined;
+  scopes: string;
+  groupsClaim: string;
+  assumeEmailVerified: boolean;
+}
+
+export interface Settings {
+  domain: string;
+  scheme: "http" | "https";
+  /** Empty for the scheme's default port, otherwise `:port`. */
+  portSuffix: string;
+  /** The first signs; all verify. */
+  previewSecrets: [string, ...string[]];
+  sessionSecrets: [string, ...string[]];
+  /** The current one and, during a rotation, the previous. None turns the API off. */
+  adminTokens: string[];
+  via: Via;
+  access: { clientId: string; clientSecret: string; hosts: string[] } | undefined;
+  oidc: OidcSettings | undefined;
+  resolver: { url: string; token: string } | undefined;
+  forwardAuthAllow: string[];
+  wake: { url: string; secret: string } | undefined;
+  consoleManagers: string[];
+  cacheMs: number;
+  replicas: number;
+  upstreamTimeoutMs: number;
+  /** Requests per ten seconds where no rate-limit binding exists; 0 is unlimited. */
+  rates: { address: number; label: number };
+  selfHosted: boolean;
+  trustedProxies: string[];
+}
+
+/** Reads and checks every setting, and throws one error that names all the bad ones. */
+export function parseSettings(env: object): Settings {
+  const read = new SettingsReader(env);
+  const domain = read.required("DOMAIN").toLowerCase().replace(/\.$/, "");
+  if (domain && (domain.length > 189 || !domain.split(".").every(isLabel) || /^[\d.]+$/.test(domain))) {
+    read.refuse("DOMAIN", "must be a domain name such as preview.example.com, with no scheme, port or *");
+  }
+  // Set by `porthole serve` to the scheme it listens on.
+  const listener = read.matching("SELF_HOSTED", (value) => /^https?$/.test(value), "must be http or https");
+  const scheme = isLocalhostName(domain) && listener !== "https" ? "http" : "https";
+  const defaultPort = scheme === "https" ? 443 : 80;
+  const port = read.integer("PUBLIC_PORT", defaultPort, 1, 65535);
+
+  const settings: Settings = {
+    domain,
+    scheme,
+    portSuffix: port === defaultPort ? "" : `:${port}`,
+    previewSecrets: read.rotatingSecret("PREVIEW_SECRET"),
+    sessionSecrets: read.rotatingSecret("SESSION_SECRET"),
+    adminTokens: read.anySet("ADMIN_TOKEN") ? read.rotatingSecret("ADMIN_TOKEN") : [],
+    via: (read.matching("VIA", isVia, "must be direct, vpc or tunnel:<sandbox>") ?? "direct") as Via,
+    access: readAccess(read),
+    oidc: readOidc(read),
+    resolver: read.anySet("RESOLVE_URL")
+      ? { url: readUrl(read, "RESOLVE_URL").replace(/\/+$/, ""), token: read.required("RESOLVE_TOKEN") }
+      : undefined,
+    forwardAuthAllow: read.list("FORWARD_AUTH_ALLOW", parseOrigin, "origins such as https://sso.example.com"),
+    wake: read.anySet("WAKE_URL", "WAKE_SECRET")
+      ? { url: readUrl(read, "WAKE_URL"), secret: read.requiredSecret("WAKE_SECRET") }
+      : undefined,
+    consoleManagers: read.list("CONSOLE_MANAGERS", (item) => isEmailPattern(item) && item, "emails or *@domain"),
+    cacheMs: read.integer("ROUTE_CACHE_SECONDS", 5, 0, 300) * 1000,
+    replicas: read.integer("REPLICAS", listener ? 1 : 2, 1, 64),
+    upstreamTimeoutMs: read.integer("UPSTREAM_TIMEOUT_SECONDS", 90, 1, 3600) * 1000,
+    rates: {
+      address: read.integer("RATE_PER_ADDRESS", 20_000, 0, 1e9),
+      label: read.integer("RATE_PER_LABEL", 50_000, 0, 1e9),
+    },
+    selfHosted: listener !== undefined,
+    trustedProxies: read.list("TRUSTED_PROXIES", (item) => isRange(item) && item, "CIDR ranges"),
+  };
+  // Outside minters know the preview secret, so it must not unlock anything else.
+  const shared = (secret: string): boolean => !!secret && settings.previewSecrets.includes(secret);
+  if (settings.sessionSecrets.some(shared)) read.refuse("SESSION_SECRET", "must differ from the preview secret");
+  if (settings.adminTokens.some(shared)) read.refuse("ADMIN_TOKEN", "must differ from the preview secret");
+
+  if (read.problems.length > 0) throw new PortholeError("misconfigured", read.problems.join("; "));
+  return settings;
+}
+
+export function apiIsOn(settings: Settings): boolean {
+  return settings.adminTokens.length > 0;
+}
+
+export function isAdminToken(settings: Settings, token: string): boolean {
+  return settings.adminTokens.some((expected) => secretsMatch(token, expected));
+}
+
+/** Public URLs come from settings alone, never from a request's headers. */
+export function publicOrigin(settings: Settings, label: string): string {
+  return `${settings.scheme}://${label}.${settings.domain}${settings.portSuffix}`;
+}
+
+function readUrl(read: SettingsReader, name: string): string {
+  const url = read.required(name);
+  if (url && !parseHttpUrl(url)) read.refuse(name, "must be an http(s) URL without a user name or password");
+  return url;
+}
+
+function readAccess(read: SettingsReader): Settings["access"] {
+  if (!read.anySet("ACCESS_CLIENT_ID", "ACCESS_CLIENT_SECRET", "ACCESS_HOSTS")) return undefined;
+  read.required("ACCESS_HOSTS");
+  const host = (item: string): string | false => /^(\*\.)?[a-z0-9.-]+$/i.test(item) && item.toLowerCase();
+  return {
+    clientId: read.required("ACCESS_CLIENT_ID"),
+    clientSecret: read.required("ACCESS_CLIENT_SECRET"),
+    hosts: read.list("ACCESS_HOSTS", host, "host names such as node-1.example.com or *.nodes.example.com"),
+  };
+}
+
+function readOidc(read: SettingsReader): OidcSettings | undefined {
+  if (!read.anySet("OIDC_ISSUER")) return undefined;
+  const issuer = readUrl(read, "OIDC_ISSUER");
+  const url = parseHttpUrl(issuer);
+  if (url?.protocol === "http:" && !isLoopbackHost(url.hostname)) {
+    read.refuse("OIDC_ISSUER", "must be https:// unless it is on loopback");
+  }
+  const scopes = (read.text("OIDC_SCOPES") ?? "openid email profile").split(/[\s,]+/);
+  if (!scopes.includes("openid")) read.refuse("OIDC_SCOPES", "must include openid");
+  return {
+    issuer,
+    clientId: read.required("OIDC_CLIENT_ID"),
+    clientSecret: read.text("OIDC_CLIENT_SECRET"),
+    scopes: scopes.join(" "),
+    groupsClaim: read.text("OIDC_GROUPS_CLAIM") ?? "groups",
+    assumeEmailVerified: read.flag("ASSUME_EMAIL_VERIFIED"),
+  };
+}

@@ -1,0 +1,78 @@
+import { type Command, InvalidArgumentError } from "commander";
+import { GUEST_ADDRESS } from "../../client/guest.ts";
+import { Connector } from "../connector/connector.ts";
+import { type AllowRule, type DialPolicy, parseAllowRule } from "../connector/destinations.ts";
+import { Guest } from "../connector/guest.ts";
+import { createGuestApi } from "../connector/guest-api.ts";
+import { formatHostPort, type HostPort, listen } from "../io/net.ts";
+import { gatewayClient, gatewayFromEnv, guestOption } from "./gateway-client.ts";
+import { examples, parsePort, repeatable } from "./options.ts";
+import { logRequest } from "./request-log.ts";
+import { note, untilInterrupted } from "./terminal.ts";
+
+interface ConnectOptions {
+  allow?: AllowRule[];
+  port?: number[];
+  guestAddr?: HostPort;
+  guest: boolean;
+  log?: boolean;
+}
+
+export function addConnect(program: Command): void {
+  program
+    .command("connect")
+    .summary("run a sandbox's end of its tunnel")
+    .description("Keep this sandbox's tunnel up, and serve its guest API. PORTHOLE_TOKEN is the connector token.")
+    .addOption(guestOption())
+    .option("--no-guest", "serve no guest API")
+    .option(
+      "--allow <cidr:port>",
+      "also carry routes to these addresses, as for a cluster (repeatable)",
+      repeatable(readRule),
+    )
+    .option(
+      "--port <port>",
+      "dial no other loopback port, whatever the gateway asks (repeatable)",
+      repeatable(parsePort),
+    )
+    .option("--log", "print a line for each request")
+    .addHelpText(
+      "after",
+      examples("connect", "connect --port 3000 --log", "connect --no-guest --allow 10.0.0.0/16:9091"),
+    )
+    .action(connect);
+}
+
+async function connect({ allow = [], port: ports, guest, guestAddr, log }: ConnectOptions): Promise<void> {
+  const policy: DialPolicy = { allow, ports };
+  if (guest) await serveGuestApi(policy, guestAddr);
+  const connector = new Connector({
+    ...gatewayFromEnv(),
+    policy,
+    onState: (connected, cause) => note(connected ? "Connected." : `${cause} Trying again.`),
+    onRequest: log ? logRequest : undefined,
+  });
+  untilInterrupted().then(() => connector.stop());
+  await connector.run();
+}
+
+/** An address that was asked for has to be free. Without the default one, the tunnel is still of use. */
+async function serveGuestApi(policy: DialPolicy, asked: HostPort | undefined): Promise<void> {
+  const address = asked ?? GUEST_ADDRESS;
+  const server = createGuestApi(new Guest(gatewayClient(), policy));
+  // If the port is taken, it may well be by another connector's guest API.
+  policy.guestPort = address.port;
+  try {
+    policy.guestPort = await listen(server, address);
+    note(`Guest API on http://${formatHostPort({ ...address, port: policy.guestPort })}`);
+  } catch (error) {
+    if (asked) throw error;
+    note(`${(error as Error).message} This sandbox has no guest API; --guest-addr gives it another port.`);
+  }
+}
+
+function readRule(text: string): AllowRule {
+  const rule = parseAllowRule(text);
+  if (!rule) throw new InvalidArgumentError("Expected CIDR:PORT or CIDR:FIRST-LAST, such as 10.0.0.0/16:9091.");
+  return rule;
+}

@@ -1,0 +1,86 @@
+import net from "node:net";
+import { type Command, InvalidArgumentError } from "commander";
+import { TCP_PROTOCOL } from "../../tunnel/protocol.ts";
+import { type Budget, windowBudget } from "../../tunnel/window.ts";
+import { KEEP_ALIVE_MS } from "../connector/connector.ts";
+import { MuxSocket } from "../io/mux-socket.ts";
+import { listen } from "../io/net.ts";
+import { joinSocket } from "../io/stream-pipes.ts";
+import { type Access, findAccess } from "./forward-access.ts";
+import { examples, parsePort } from "./options.ts";
+import { listenOnRememberedPort } from "./remembered-ports.ts";
+import { note, print, untilInterrupted } from "./terminal.ts";
+
+const HOST = "127.0.0.1";
+
+interface Ports {
+  guest: number;
+  local: number | undefined;
+}
+
+export function addForward(program: Command): void {
+  program
+    .command("forward")
+    .summary("reach a tcp preview from a local port")
+    .description(
+      "Listen on a local port, and carry each connection to a tcp preview. PORTHOLE_LINK or PORTHOLE_PIN may hold its link or PIN.",
+    )
+    .argument("<sandbox>", "the sandbox's ID")
+    .argument("<guest[:local]>", "the port in the sandbox, and the one here (default: the last one used)", parsePorts)
+    .option("--json", "print the address as one line of JSON")
+    .addHelpText("after", examples("forward my-box 5432", "forward my-box 6379:16379"))
+    .action(forward);
+}
+
+async function forward(sandboxId: string, { guest, local }: Ports, { json }: { json?: boolean }): Promise<void> {
+  const interrupted = untilInterrupted();
+  const access = await findAccess(sandboxId, guest);
+  try {
+    await access.headers();
+    const budget = windowBudget();
+    const server = net.createServer({ allowHalfOpen: true, noDelay: true }, (socket) => carry(socket, access, budget));
+    const open = new Set<net.Socket>();
+    server.on("connection", (socket) => open.add(socket.on("close", () => open.delete(socket))));
+    const port = await (local
+      ? listen(server, { host: HOST, port: local })
+      : listenOnRememberedPort(server, HOST, `${sandboxId}/${guest}`));
+    print(json ? JSON.stringify({ host: HOST, port }) : `${HOST}:${port}`);
+    note(
+      `Forwarding to ${access.chosenBy ? `${access.url}, as ${access.chosenBy} says` : `port ${guest} of ${sandboxId}`}. Ctrl-C ends it.`,
+    );
+    await interrupted;
+    // A plain close would make a transfer that is cut short look complete.
+    for (const socket of open) if (!socket.writableEnded) socket.resetAndDestroy();
+  } finally {
+    await access.release?.().catch(() => note("The temporary key could not be revoked; porthole key ls shows it."));
+  }
+}
+
+/** Each connection has a WebSocket of its own, and so is admitted on its own. */
+async function carry(socket: net.Socket, access: Access, budget: Budget): Promise<void> {
+  socket.on("error", () => undefined);
+  let joined = false;
+  try {
+    const remote = new MuxSocket({
+      ...{ url: access.url, protocol: TCP_PROTOCOL, headers: await access.headers(), budget },
+      async onOpen(stream) {
+        joined = true;
+        await joinSocket(socket, stream).catch(() => undefined);
+        if (stream.failure?.code === "revoked") note("A connection was ended: its access was revoked.");
+        stream.close();
+      },
+    });
+    await remote.opened;
+    remote.keepAlive(KEEP_ALIVE_MS);
+    await remote.closed;
+  } catch (error) {
+    note(`A connection was refused: ${(error as Error).message}`);
+  }
+  if (!joined && !socket.destroyed) socket.resetAndDestroy();
+}
+
+function parsePorts(text: string): Ports {
+  const [guest = "", local, ...rest] = text.split(":");
+  if (rest.length > 0) throw new InvalidArgumentError("Expected GUEST or GUEST:LOCAL.");
+  return { guest: parsePort(guest), local: local === undefined ? undefined : parsePort(local) };
+}

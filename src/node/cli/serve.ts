@@ -1,0 +1,131 @@
+import { readFileSync } from "node:fs";
+import net from "node:net";
+import type { Command } from "commander";
+import { apiIsOn, parseSettings, publicOrigin, type Settings } from "../../core/settings/settings.ts";
+import { sleep } from "../../core/time/deadline.ts";
+import { formatHostPort, type HostPort, listen } from "../io/net.ts";
+import { loadKeypair } from "../serve/certificate.ts";
+import { type DataDirectory, openDataDirectory } from "../serve/data-directory.ts";
+import { collectSettings } from "../serve/environment.ts";
+import { readSecretsFile } from "../serve/secrets-file.ts";
+import { startWorkerd, type WorkerdOptions } from "../serve/workerd.ts";
+import { type Listener, workerdFiles } from "../serve/workerd-config.ts";
+import { collect, examples, parseAddress, UsageError } from "./options.ts";
+import { note, untilInterrupted } from "./terminal.ts";
+
+interface ServeOptions {
+  domain?: string;
+  addr: HostPort;
+  httpAddr?: HostPort;
+  data: string;
+  tlsCert?: string;
+  tlsKey?: string;
+  trustedProxy?: string[];
+  secretsFile?: string;
+  oidcIssuer?: string;
+  oidcClientId?: string;
+  resolveUrl?: string;
+}
+
+export function addServe(program: Command): void {
+  const address = (flags: string, help: string): ReturnType<Command["createOption"]> =>
+    program.createOption(flags, help).argParser((text) => (text ? parseAddress(text) : undefined));
+  program
+    .command("serve")
+    .summary("run the gateway on this machine")
+    .description("Run the gateway on workerd. Settings come from flags, then the environment, then the secrets file.")
+    .option("--domain <domain>", "base domain; previews are <label>.<domain>")
+    .addOption(
+      address("--addr <host:port>", "where to listen; :PORT is every interface, port 0 a free one") //
+        .default({ host: "127.0.0.1", port: 8443 }, "127.0.0.1:8443"),
+    )
+    .option("--data <dir>", "where state is kept", ".porthole")
+    .option("--tls-cert <file>", "wildcard certificate chain (PEM); without it, --addr is plain HTTP")
+    .option("--tls-key <file>", "its private key (PEM)")
+    .addOption(address("--http-addr <host:port>", "a second, plain HTTP listener"))
+    .option("--trusted-proxy <cidr>", "believe X-Forwarded-For and -Proto from here (repeatable)", collect)
+    .option("--secrets-file <file>", "settings as NAME=value lines or JSON, as from porthole init")
+    .option("--oidc-issuer <url>", "the identity provider")
+    .option("--oidc-client-id <id>", "the client registered there")
+    .option("--resolve-url <url>", "the identity resolver")
+    .addHelpText(
+      "after",
+      examples(
+        "serve --domain preview.localhost --secrets-file porthole.secrets",
+        "serve --domain preview.example.com --addr :443 --tls-cert chain.pem --tls-key key.pem --data /var/lib/porthole",
+      ),
+    )
+    .action(serve);
+}
+
+async function serve(options: ServeOptions): Promise<void> {
+  if (!options.tlsCert !== !options.tlsKey) throw new UsageError("--tls-cert and --tls-key go together.");
+  const interrupted = untilInterrupted();
+  const data = await openDataDirectory(options.data);
+  try {
+    const listeners = await claimPorts(options.httpAddr ? [options.addr, options.httpAddr] : [options.addr]);
+    const main = listeners[0] as Listener;
+    const env = gatherSettings(options, data, main.port);
+    const settings = parseSettings(env);
+    if (settings.via === "vpc") throw new UsageError("PORTHOLE_VIA=vpc needs Cloudflare; here, use direct.");
+    if (options.tlsCert && options.tlsKey) main.keypair = loadKeypair(options.tlsCert, options.tlsKey, settings.domain);
+
+    const bundle = readFileSync(new URL("worker.mjs", import.meta.url), "utf8");
+    const files = workerdFiles({ bundle, objectsDirectory: data.objects, listeners, settings: env });
+    await supervise({ files, env, sockets: listeners.length }, interrupted, () => announce(settings, listeners));
+  } finally {
+    data.release();
+  }
+}
+
+function gatherSettings(options: ServeOptions, data: DataDirectory, port: number): Record<string, string> {
+  const env = collectSettings(options.secretsFile ? readSecretsFile(options.secretsFile) : {}, process.env, {
+    PORTHOLE_DOMAIN: options.domain,
+    PORTHOLE_OIDC_ISSUER: options.oidcIssuer,
+    PORTHOLE_OIDC_CLIENT_ID: options.oidcClientId,
+    PORTHOLE_RESOLVE_URL: options.resolveUrl,
+    PORTHOLE_TRUSTED_PROXIES: options.trustedProxy?.join(","),
+    PORTHOLE_SELF_HOSTED: options.tlsCert ? "https" : "http",
+  });
+  env.PORTHOLE_SESSION_SECRET ||= data.sessionSecret();
+  if (/(^|\.)localhost\.?$/i.test(env.PORTHOLE_DOMAIN ?? "")) env.PORTHOLE_PUBLIC_PORT ||= String(port);
+  return env;
+}
+
+/** Opens each port for a moment: to name the cause if it is taken, and to learn what port 0 becomes. */
+async function claimPorts(addresses: HostPort[]): Promise<Listener[]> {
+  const probes = addresses.map(() => net.createServer((socket) => socket.destroy()));
+  try {
+    const listeners: Listener[] = [];
+    for (const [index, address] of addresses.entries()) {
+      listeners.push({ host: address.host, port: await listen(probes[index] as net.Server, address) });
+    }
+    return listeners;
+  } finally {
+    await Promise.all(probes.map((probe) => new Promise((resolve) => probe.close(resolve))));
+  }
+}
+
+/** Runs workerd until a signal comes, and starts it again should it die. */
+async function supervise(options: WorkerdOptions, interrupted: Promise<void>, onReady: () => void): Promise<void> {
+  for (;;) {
+    const workerd = await startWorkerd(options);
+    onReady();
+    const cause = await Promise.race([workerd.exited, interrupted]);
+    if (cause === undefined) return workerd.stop();
+    note(`workerd ended (${cause}); starting it again.`);
+    await sleep(250);
+  }
+}
+
+function announce(settings: Settings, listeners: Listener[]): void {
+  for (const listener of listeners) {
+    const where = formatHostPort({ ...listener, host: listener.host || "0.0.0.0" });
+    note(`Listening on ${listener.keypair ? "https" : "http"}://${where}`);
+  }
+  note(`Previews are at ${publicOrigin(settings, "<label>")}`);
+  if (!apiIsOn(settings)) note("PORTHOLE_ADMIN_TOKEN is not set, so the API is off.");
+  if (settings.scheme === "https" && !listeners[0]?.keypair && settings.trustedProxies.length === 0) {
+    note("Without --tls-cert or --trusted-proxy, previews only redirect to https and cannot be opened.");
+  }
+}

@@ -1,0 +1,84 @@
+import type { Command } from "commander";
+import { PortholeApiError, type SandboxWithToken, type SharedPreview } from "../../client/index.ts";
+import { Connector } from "../connector/connector.ts";
+import { isListening } from "../connector/destinations.ts";
+import { gatewayClient, gatewayFromEnv } from "./gateway-client.ts";
+import { examples, parsePort } from "./options.ts";
+import { type PreviewOptions, previewInputOf, withPreviewOptions } from "./preview-options.ts";
+import { printPreview } from "./preview-output.ts";
+import { logRequest } from "./request-log.ts";
+import { note, untilInterrupted } from "./terminal.ts";
+
+/** The sandbox expires this long after `share` last renewed it, so a killed `share` leaves nothing for long. */
+const LEASE_SECONDS = 24 * 3600;
+const RENEW_MS = 3600 * 1000;
+
+interface ShareOptions extends PreviewOptions {
+  org?: string;
+}
+
+export function addShare(program: Command): void {
+  const command = program
+    .command("share")
+    .summary("share a local port until Ctrl-C")
+    .description("Make a temporary sandbox, tunnel and preview for a port on this machine, and log its requests.")
+    .argument("<port>", "the port that the app listens on", parsePort)
+    .option("--org <id>", "the org of the private tier (default: the key's own)");
+  withPreviewOptions(command)
+    .addHelpText("after", examples("share 5173", "share 3000 --ttl 8h --qr", "share 3000 --sharing pin"))
+    .action(share);
+}
+
+async function share(port: number, options: ShareOptions): Promise<void> {
+  const client = gatewayClient();
+  const interrupted = untilInterrupted();
+  const sandbox = await client.sandboxes.create({ orgId: options.org, maxPorts: 1, ttlSeconds: LEASE_SECONDS });
+  const handle = client.sandbox(sandbox.id);
+  const renewal = setInterval(() => handle.update({ ttlSeconds: LEASE_SECONDS }).catch(() => undefined), RENEW_MS);
+  try {
+    const preview = await handle.expose({ ...previewInputOf(port, options), sharing: options.sharing ?? "link" });
+    if (!(await isListening(port)))
+      note(`Nothing listens on port ${port} yet. The link will work once something does.`);
+    await carry(sandbox, preview, options, interrupted);
+  } catch (error) {
+    if (error instanceof PortholeApiError && error.code === "label_taken") {
+      note(`If a share that was killed still holds the label: porthole revoke ${options.label}`);
+    }
+    throw error;
+  } finally {
+    clearInterval(renewal);
+    await handle
+      .destroy()
+      .catch(() => note(`The sandbox ${sandbox.id} could not be removed. It expires within a day.`));
+  }
+}
+
+/** Runs the tunnel, and prints the link once it works. */
+function carry(
+  sandbox: SandboxWithToken,
+  preview: SharedPreview,
+  options: ShareOptions,
+  interrupted: Promise<void>,
+): Promise<void> {
+  let announced = false;
+  const connector = new Connector({
+    url: gatewayFromEnv().url,
+    token: sandbox.connectorToken,
+    policy: { allow: [], ports: [preview.port] },
+    onRequest: logRequest,
+    onState(connected, cause) {
+      if (!connected) return note(`${cause} Trying again.`);
+      if (announced) return note("Connected again.");
+      announced = true;
+      printPreview(preview, options);
+      note(`Sharing localhost:${preview.port}. Ctrl-C ends it.`);
+    },
+  });
+  interrupted.then(() => connector.stop());
+  const expiry = setInterval(() => {
+    if (!preview.expiresAt || Date.parse(preview.expiresAt) > Date.now()) return;
+    note("The preview has expired.");
+    connector.stop();
+  }, 1000);
+  return connector.run().finally(() => clearInterval(expiry));
+}

@@ -1,0 +1,24 @@
+import type { Command } from "commander";
+import { FileError, readJsonFile } from "../io/text-file.ts";
+import { gatewayClient } from "./gateway-client.ts";
+import { examples } from "./options.ts";
+import { plain, print, printJson } from "./terminal.ts";
+
+export function addSync(program: Command): void {
+  program
+    .command("sync")
+    .summary("post a set of routes")
+    .description("Replace the routes that a source owns with those in a JSON file. Needs the admin token.")
+    .argument("<file>", 'an array of routes or {"routes": [...]}; - reads standard input')
+    .option("--source <name>", "whose set to replace", "default")
+    .option("--json", "print the gateway's answer as JSON")
+    .addHelpText("after", examples("sync routes.json", "sync staging.json --source staging"))
+    .action(async (file: string, options: { source: string; json?: boolean }) => {
+      const routes = readJsonFile(file);
+      if (typeof routes !== "object" || routes === null) throw new FileError(`${file} must hold an array of routes.`);
+      const report = await gatewayClient().syncRoutes(routes as [], options.source);
+      if (options.json) return printJson(report);
+      print(`Applied ${report.applied}, removed ${report.removed}, skipped ${report.skipped.length}.`);
+      for (const { label, reason } of report.skipped) print(plain(`  skipped ${label || "(no label)"}: ${reason}`));
+    });
+}

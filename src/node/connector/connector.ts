@@ -1,0 +1,132 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { PortholeApiError } from "../../client/transport.ts";
+import { randomName } from "../../core/credentials/secrets.ts";
+import { backoff } from "../../core/time/deadline.ts";
+import { CLOSE, TUNNEL_PROTOCOL } from "../../tunnel/protocol.ts";
+import { windowBudget } from "../../tunnel/window.ts";
+import { MuxSocket } from "../io/mux-socket.ts";
+import type { DialPolicy } from "./destinations.ts";
+import { Relay, type RequestReport } from "./relay.ts";
+
+/** Two, so that a request has somewhere to go while one redials or carries a download. */
+const CONNECTIONS = 2;
+/** Well inside the idle time-outs of NATs and proxies. */
+export const KEEP_ALIVE_MS = 10_000;
+/** A sibling of a lost connection has this long to show that it survived. */
+const SIBLING_PATIENCE_MS = 2000;
+const MAX_BACKOFF_MS = 5000;
+
+export interface ConnectorOptions {
+  url: string;
+  token: string;
+  policy: DialPolicy;
+  /** Called when the first connection comes up, and with the cause when the last goes or none can be made. */
+  onState(connected: boolean, cause?: string): void;
+  onRequest?: ((report: RequestReport) => void) | undefined;
+}
+
+/** The sandbox's end of a tunnel. */
+export class Connector {
+  readonly #options: ConnectorOptions;
+  readonly #relay: Relay;
+  readonly #budget = windowBudget();
+  readonly #instance = randomName(16);
+  readonly #live = new Map<string, MuxSocket>();
+  readonly #stopping = new AbortController();
+  #connected: boolean | undefined;
+  #replaced = false;
+  #lostOne = false;
+  #hasConnected = false;
+  #wake: (() => void) | undefined;
+
+  constructor(options: ConnectorOptions) {
+    this.#options = options;
+    this.#relay = new Relay(options.policy, options.onRequest);
+  }
+
+  /** Keeps the tunnel up until `stop`. Rejects when redialling cannot help. */
+  async run(): Promise<void> {
+    const { signal } = this.#stopping;
+    let [failures, stableAt] = [0, 0];
+    try {
+      while (!signal.aborted) {
+        if (this.#replaced) throw new PortholeApiError(409, "conflict", "Another connector took over this sandbox.");
+        if (this.#lostOne) {
+          this.#lostOne = false;
+          // A connection that is accepted and soon dropped counts as a failure too.
+          if (Date.now() > stableAt) failures = 0;
+          await this.#pause(failures++);
+        } else if (this.#live.size >= CONNECTIONS) {
+          await new Promise<void>((resolve) => {
+            this.#wake = resolve;
+          });
+        } else if (await this.#dial()) stableAt = Date.now() + MAX_BACKOFF_MS;
+        else await this.#pause(failures++);
+      }
+    } finally {
+      this.stop();
+      await Promise.all([...this.#live.values()].map((socket) => socket.close(1001, "the connector is stopping")));
+      this.#relay.close();
+    }
+  }
+
+  stop(): void {
+    this.#stopping.abort();
+    this.#wake?.();
+  }
+
+  /** Dials one connection. It names the sibling that still answers; the edge closes all others. */
+  async #dial(): Promise<boolean> {
+    const [sibling] = this.#live;
+    const keep = sibling && (await sibling[1].verify(SIBLING_PATIENCE_MS)) ? sibling[0] : "";
+    if (sibling && !keep) await sibling[1].closed;
+    if (this.#replaced || this.#stopping.signal.aborted) return false;
+
+    const id = randomName(8);
+    const query = new URLSearchParams({ instance: this.#instance, id, keep, resume: this.#hasConnected ? "1" : "0" });
+    const dialling = new AbortController();
+    const abort = (): void => dialling.abort();
+    this.#stopping.signal.addEventListener("abort", abort);
+    const socket = new MuxSocket({
+      url: `${this.#options.url.replace(/\/+$/, "")}/v1/tunnel?${query}`,
+      protocol: TUNNEL_PROTOCOL,
+      headers: { authorization: `Bearer ${this.#options.token}` },
+      signal: dialling.signal,
+      budget: this.#budget,
+      onOpen: (stream, head) => this.#relay.serve(stream, head),
+    });
+    try {
+      await socket.opened;
+    } catch (error) {
+      // Only the gateway's own word is final. A proxy's 401 or 404 may pass.
+      const { status, code, message } = error as PortholeApiError;
+      if ([400, 401, 403].includes(status) && code !== "bad_response") throw error;
+      this.#report(message);
+      return false;
+    } finally {
+      this.#stopping.signal.removeEventListener("abort", abort);
+    }
+    this.#hasConnected = true;
+    socket.keepAlive(KEEP_ALIVE_MS);
+    this.#live.set(id, socket);
+    socket.closed.then(({ code, reason }) => {
+      this.#live.delete(id);
+      this.#lostOne = true;
+      this.#replaced ||= code === CLOSE.replaced;
+      this.#report(`The connection closed: ${reason || `code ${code}`}.`);
+      this.#wake?.();
+    });
+    this.#report();
+    return true;
+  }
+
+  #pause(failures: number): Promise<unknown> {
+    return sleep(backoff(failures, 100, MAX_BACKOFF_MS), null, { signal: this.#stopping.signal }).catch(() => null);
+  }
+
+  #report(cause?: string): void {
+    const connected = this.#live.size > 0;
+    if (connected !== this.#connected && !this.#stopping.signal.aborted) this.#options.onState(connected, cause);
+    this.#connected = connected;
+  }
+}

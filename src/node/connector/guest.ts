@@ -1,0 +1,80 @@
+import {
+  everyItem,
+  type GuestPorts,
+  type GuestPreview,
+  type List,
+  type Porthole,
+  type Preview,
+  type PreviewInput,
+  type PreviewQuery,
+  type SandboxHandle,
+  type SharedPreview,
+} from "../../client/index.ts";
+import { PortholeError } from "../../core/errors.ts";
+import { type DialPolicy, isListening } from "./destinations.ts";
+import { listeningPorts } from "./listening.ts";
+
+/** What a sandbox may do about its own ports. The gateway, not this, enforces `maxPorts` and `maxSharing`. */
+export class Guest {
+  readonly #client: Porthole;
+  readonly #policy: DialPolicy;
+  #sandbox: SandboxHandle | undefined;
+
+  constructor(client: Porthole, policy: DialPolicy) {
+    this.#client = client;
+    this.#policy = policy;
+  }
+
+  async expose(body: unknown): Promise<{ preview: GuestPreview; created: boolean }> {
+    const input = this.#readInput(body);
+    const { created, ...preview } = await (await this.#own()).expose(input);
+    return { created, preview: await withListening(preview, await listeningPorts()) };
+  }
+
+  async declare(body: unknown): Promise<List<GuestPreview>> {
+    const entries = Array.isArray(body) ? body : (body as { previews?: unknown } | null)?.previews;
+    if (!Array.isArray(entries)) throw new PortholeError("bad_request", "previews: must be an array");
+    const { items } = await (await this.#own()).declare(entries.map((entry) => this.#readInput(entry)));
+    const ports = await listeningPorts();
+    return { items: await Promise.all(items.map((item) => withListening(item, ports))), nextCursor: null };
+  }
+
+  async list(status: PreviewQuery["status"]): Promise<GuestPorts> {
+    const [sandbox, ports] = [await this.#own(), await listeningPorts()];
+    const items: GuestPreview[] = [];
+    for await (const item of everyItem((page) => sandbox.previews({ ...page, status }))) {
+      items.push(await withListening(item, ports));
+    }
+    return { items, nextCursor: null, listening: ports?.filter((port) => port !== this.#policy.guestPort) ?? null };
+  }
+
+  async unexpose(port: number, body: unknown): Promise<Preview> {
+    return (await this.#own()).unexpose(port, (body as { reason?: string } | null)?.reason);
+  }
+
+  async #own(): Promise<SandboxHandle> {
+    this.#sandbox ??= this.#client.sandbox((await this.#client.self()).sandbox?.id ?? "");
+    return this.#sandbox;
+  }
+
+  /** Checks only what the gateway cannot know. */
+  #readInput(body: unknown): PreviewInput {
+    if (typeof body !== "object" || body === null)
+      throw new PortholeError("bad_request", "The body must be an object.");
+    const { guest_port, port = guest_port, ...rest } = body as { guest_port?: number; port?: number };
+    const { guestPort, ports } = this.#policy;
+    if (guest_port !== undefined && guest_port !== port)
+      throw new PortholeError("bad_request", "port and guest_port differ.");
+    if (port === guestPort) throw new PortholeError("forbidden", "The guest API's own port cannot be exposed.");
+    if (typeof port === "number" && ports && !ports.includes(port)) {
+      throw new PortholeError("forbidden", `This connector carries only these ports: ${ports.join(", ")}.`);
+    }
+    return { ...rest, port } as PreviewInput;
+  }
+}
+
+async function withListening(preview: SharedPreview, ports: number[] | null): Promise<GuestPreview> {
+  const listening = ports ? ports.includes(preview.port) : await isListening(preview.port);
+  const warning = `Nothing listens on localhost:${preview.port} yet. Visitors see a waiting page until something does.`;
+  return { ...preview, listening, warning: listening ? undefined : warning };
+}

@@ -1,0 +1,71 @@
+import { once } from "node:events";
+import type { LookupFunction } from "node:net";
+import tls from "node:tls";
+import { lookup, nodeFetch } from "../io/net.ts";
+import { CHECK_TIMEOUT_MS, causeOf, type Finding, fail, ok, skip, warn } from "./finding.ts";
+
+// What a visitor's browser meets. `probe` is the origin of a label that does not exist.
+
+const POST_QUANTUM_GROUP = "X25519MLKEM768";
+const RENEW_DAYS = 14;
+
+export function get(url: string, headers: Record<string, string> = {}): Promise<Response> {
+  return nodeFetch(url, { headers, signal: AbortSignal.timeout(CHECK_TIMEOUT_MS) });
+}
+
+export function checkDns(probe: URL, resolve: LookupFunction = lookup): Promise<Finding> {
+  const wildcard = probe.hostname.replace(/^[^.]+/, "*");
+  return new Promise((done) => {
+    resolve(probe.hostname, {}, (error, address) => {
+      done(
+        error
+          ? fail(`${wildcard} does not resolve (${error.code}). Add a wildcard record.`)
+          : ok(`${wildcard} is ${address}`),
+      );
+    });
+  });
+}
+
+export async function checkRoute(probe: URL): Promise<Finding> {
+  const response = await get(probe.href);
+  if (response.headers.get("porthole-error") === "not_found") return ok("an unknown label gets the gateway's 404");
+  if (response.status === 308)
+    return fail("the gateway takes this for plain HTTP. Name the TLS proxy with --trusted-proxy.");
+  return fail(`an unknown label gets ${response.status}, and not the gateway's 404. Does the route cover every label?`);
+}
+
+export async function checkCertificate(probe: URL): Promise<Finding> {
+  if (probe.protocol !== "https:") return skip("this domain is served over plain HTTP");
+  const { valid_to } = await handshake(probe, {});
+  const days = Math.floor((Date.parse(valid_to) - Date.now()) / 86_400_000);
+  return (days < RENEW_DAYS ? warn : ok)(`trusted for every label; expires in ${days} days`);
+}
+
+export async function checkPostQuantum(probe: URL): Promise<Finding> {
+  if (probe.protocol !== "https:") return skip("this domain is served over plain HTTP");
+  try {
+    tls.createSecureContext({ ecdhCurve: POST_QUANTUM_GROUP });
+  } catch {
+    return skip(
+      `Node ${process.versions.node} cannot test ${POST_QUANTUM_GROUP}: that needs OpenSSL 3.5, as in a current Node 24`,
+    );
+  }
+  // The certificate has its own check, and nothing is sent on these connections.
+  await handshake(probe, { rejectUnauthorized: false });
+  return handshake(probe, { rejectUnauthorized: false, ecdhCurve: POST_QUANTUM_GROUP, minVersion: "TLSv1.3" }).then(
+    () => ok(`${POST_QUANTUM_GROUP} is accepted`),
+    () => warn(`${POST_QUANTUM_GROUP} is refused. It comes from Cloudflare's edge or a front proxy, not from workerd.`),
+  );
+}
+
+async function handshake({ hostname, port }: URL, options: tls.ConnectionOptions): Promise<tls.PeerCertificate> {
+  const socket = tls.connect({ host: hostname, servername: hostname, port: Number(port || 443), lookup, ...options });
+  try {
+    await once(socket, "secureConnect", { signal: AbortSignal.timeout(CHECK_TIMEOUT_MS) });
+    return socket.getPeerCertificate();
+  } catch (error) {
+    throw new Error(causeOf(error));
+  } finally {
+    socket.destroy();
+  }
+}

@@ -1,0 +1,83 @@
+import dns from "node:dns";
+import http from "node:http";
+import https from "node:https";
+import type { LookupFunction, Server } from "node:net";
+import { Readable } from "node:stream";
+import { HttpsProxyAgent } from "https-proxy-agent";
+import { getProxyForUrl } from "proxy-from-env";
+import { isLocalhostName, isLoopbackHost } from "../../core/http/hosts.ts";
+
+export interface HostPort {
+  host: string;
+  port: number;
+}
+
+/** Resolves `*.localhost` to loopback as browsers do. Node leaves it to DNS, which does not. */
+export const lookup: LookupFunction = (hostname, options, callback) => {
+  if (!isLocalhostName(hostname)) return dns.lookup(hostname, options, callback);
+  const addresses = [
+    { address: "127.0.0.1", family: 4 },
+    { address: "::1", family: 6 },
+  ];
+  process.nextTick(() => (options.all ? callback(null, addresses) : callback(null, "127.0.0.1", 4)));
+};
+
+/** How to reach the gateway: straight, or through the proxy that `HTTPS_PROXY` and `NO_PROXY` choose. */
+export function dialOptions(url: string): { lookup: LookupFunction; agent?: http.Agent } {
+  const proxy = getProxyForUrl(url);
+  if (!proxy) return { lookup };
+  // A proxy elsewhere has its own loopback, not ours.
+  if (!URL.canParse(proxy)) throw new Error("the proxy setting is not a URL");
+  if (isLoopbackHost(new URL(url).hostname) && !isLoopbackHost(new URL(proxy).hostname)) return { lookup };
+  return { lookup, agent: new HttpsProxyAgent(proxy) };
+}
+
+/** As much of `fetch` as the SDK uses, with `dialOptions`: Node 20's own takes neither a proxy nor a resolver. */
+export function nodeFetch(url: string, init: RequestInit): Promise<Response> {
+  return new Promise((resolve, reject) => {
+    const headers = Object.fromEntries(new Headers(init.headers));
+    const body = init.body ? new Blob([init.body as string | Blob]) : undefined;
+    if (body) headers["content-length"] = String(body.size);
+    const options = { method: init.method, headers, signal: init.signal ?? undefined, ...dialOptions(url) };
+    const request = (url.startsWith("https:") ? https : http).request(url, options, (response) => {
+      const status = response.statusCode ?? 502;
+      const content = [204, 205, 304].includes(status) ? null : (Readable.toWeb(response) as ReadableStream);
+      resolve(new Response(content, { status, headers: toPairs(response.rawHeaders) }));
+    });
+    request.on("error", reject);
+    if (body) Readable.fromWeb(body.stream()).pipe(request);
+    else request.end();
+  });
+}
+
+export function toPairs(rawHeaders: string[]): [string, string][] {
+  const pairs: [string, string][] = [];
+  for (let i = 0; i < rawHeaders.length; i += 2) pairs.push([rawHeaders[i] as string, rawHeaders[i + 1] as string]);
+  return pairs;
+}
+
+export function formatHostPort({ host, port }: HostPort): string {
+  return `${host.includes(":") ? `[${host}]` : host}:${port}`;
+}
+
+const LISTEN_CAUSES: Record<string, string> = {
+  EADDRINUSE: "the port is already in use",
+  EACCES: "this user may not open that port",
+  EADDRNOTAVAIL: "this machine has no such address",
+  ENOTFOUND: "the host name is unknown",
+};
+
+/** Starts listening and gives the port. An empty host means every interface. */
+export function listen(server: Server, { host, port }: HostPort): Promise<number> {
+  return new Promise((resolve, reject) => {
+    const fail = ({ code = "" }: NodeJS.ErrnoException): void => {
+      const message = `Cannot listen on ${formatHostPort({ host, port })}: ${LISTEN_CAUSES[code] ?? code}.`;
+      reject(Object.assign(new Error(message), { code }));
+    };
+    server.once("error", fail);
+    server.listen(host ? { host, port } : { port }, () => {
+      server.off("error", fail);
+      resolve((server.address() as { port: number }).port);
+    });
+  });
+}

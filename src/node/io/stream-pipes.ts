@@ -1,0 +1,66 @@
+import type { Socket } from "node:net";
+import type { Readable, Writable } from "node:stream";
+import { StreamReset } from "../../tunnel/protocol.ts";
+import type { Stream } from "../../tunnel/stream.ts";
+import { endsCleanly } from "./socket-ends.ts";
+
+/** Sends all of `source` and then the end, pausing it without credit. Rejects if it breaks off, or is not `whole`. */
+export function pipeToStream(source: Readable, stream: Stream, whole?: Promise<boolean>): Promise<void> {
+  return new Promise((resolve, reject) => {
+    const end = (): void =>
+      resolve(
+        whole ? whole.then((yes) => (yes ? stream.end() : Promise.reject(new StreamReset("broken")))) : stream.end(),
+      );
+    // A socket can end, or break, before anything has listened to it.
+    if (source.readableEnded) return end();
+    if (source.destroyed) return reject(new StreamReset("broken"));
+    source.on("data", (chunk: Buffer) => {
+      const waiting = stream.write(chunk);
+      if (stream.failure) return reject(stream.failure);
+      if (!waiting) return;
+      source.pause();
+      waiting.then(() => (stream.failure ? reject(stream.failure) : source.resume()));
+    });
+    source.on("end", end);
+    source.on("error", reject).resume();
+    source.on("close", () => source.readableEnded || reject(new StreamReset("broken")));
+  });
+}
+
+/** Writes a stream's data to `sink` no faster than that takes it, and ends it. Rejects if either breaks off. */
+export async function pipeFromStream(stream: Stream, sink: Writable): Promise<void> {
+  for (let chunk = await stream.read(); chunk; chunk = await stream.read()) {
+    if (sink.destroyed) throw new StreamReset("broken");
+    if (!sink.write(chunk.bytes)) await drainedOrClosed(sink);
+  }
+  sink.end();
+}
+
+/** Joins a half-open TCP socket to a stream until both directions have ended. A break becomes a reset. */
+export async function joinSocket(socket: Socket, stream: Stream): Promise<void> {
+  const reset = (): unknown => socket.destroyed || (socket.writableEnded ? socket.destroy() : socket.resetAndDestroy());
+  socket.on("error", () => undefined);
+  const inbound = pipeFromStream(stream, socket);
+  stream.onAbort = reset;
+  // A peer that leaves after its last byte still has that byte delivered.
+  stream.onFailure = () => inbound.then(() => socket.destroySoon(), reset);
+  try {
+    await Promise.all([
+      inbound,
+      pipeToStream(socket, stream, endsCleanly(socket)).catch((error) => stream.failure ?? Promise.reject(error)),
+    ]);
+  } catch (error) {
+    reset();
+    throw error;
+  }
+}
+
+function drainedOrClosed(sink: Writable): Promise<void> {
+  return new Promise((resolve) => {
+    const done = (): void => {
+      sink.off("drain", done).off("close", done);
+      resolve();
+    };
+    sink.on("drain", done).on("close", done);
+  });
+}

@@ -1,0 +1,71 @@
+import { formatHostPort, type HostPort } from "../io/net.ts";
+import type { Keypair } from "./certificate.ts";
+
+/** These three say the same as wrangler.toml; a test holds them together. */
+export const COMPATIBILITY_DATE = "2026-12-01";
+export const COMPATIBILITY_FLAGS: readonly string[] = ["fetch_legacy_url"];
+export const OBJECT_BINDINGS: Readonly<Record<string, string>> = {
+  ROUTE_TABLE: "RouteTable",
+  ROUTE_REPLICA: "RouteReplica",
+  TUNNEL: "Tunnel",
+  GATE: "Gate",
+  SESSION: "Session",
+};
+
+export interface Listener extends HostPort {
+  keypair?: Keypair | undefined;
+}
+
+export interface WorkerdPlan {
+  /** The Worker's source text. */
+  bundle: string;
+  objectsDirectory: string;
+  listeners: Listener[];
+  /** Passed through the environment, so that no secret is written to the configuration. */
+  settings: Record<string, string>;
+}
+
+/** The files that describe the gateway to workerd, by name. The first is the configuration. */
+export function workerdFiles({ bundle, objectsDirectory, listeners, settings }: WorkerdPlan): Map<string, string> {
+  const classes = Object.entries(OBJECT_BINDINGS);
+  const bindings = [
+    ...classes.map(([name, className]) => `(name = "${name}", durableObjectNamespace = "${className}")`),
+    ...Object.keys(settings).map((name) => `(name = "${name}", fromEnvironment = "${name}")`),
+  ];
+  // The unique key names an object's folder on disk, so it can never change.
+  const namespaces = classes.map(([, name]) => `(className = "${name}", uniqueKey = "${name}", enableSql = true)`);
+  const keypair = `(keypair = (privateKey = embed "key.pem", certificateChain = embed "certificate.pem"))`;
+  const sockets = listeners.map((listener, index) => {
+    const address = quote(formatHostPort({ host: listener.host || "*", port: listener.port }));
+    const protocol = listener.keypair ? `https = (options = (), tlsOptions = ${keypair})` : "http = ()";
+    return `(name = "listener${index}", address = ${address}, service = "porthole", ${protocol})`;
+  });
+  const config = `using Workerd = import "/workerd/workerd.capnp";
+const config :Workerd.Config = (
+  services = [
+    (name = "porthole", worker = (
+      modules = [(name = "worker.mjs", esModule = embed "worker.mjs")],
+      compatibilityDate = "${COMPATIBILITY_DATE}",
+      compatibilityFlags = ${JSON.stringify(COMPATIBILITY_FLAGS)},
+      bindings = [${bindings.join(", ")}],
+      durableObjectNamespaces = [${namespaces.join(", ")}],
+      durableObjectStorage = (localDisk = "disk"))),
+    (name = "disk", disk = (path = ${quote(objectsDirectory)}, writable = true)),
+    (name = "internet", network = (allow = ["public", "private", "local"], tlsOptions = (trustBrowserCas = true))),
+  ],
+  sockets = [${sockets.join(", ")}],
+);
+`;
+  const files = new Map([
+    ["config.capnp", config],
+    ["worker.mjs", bundle],
+  ]);
+  const tls = listeners.find((listener) => listener.keypair)?.keypair;
+  return tls ? files.set("key.pem", tls.key).set("certificate.pem", tls.certificate) : files;
+}
+
+/** A Cap'n Proto string literal, with every unusual byte escaped. */
+function quote(text: string): string {
+  const bytes = Buffer.from(text).toString("latin1");
+  return `"${bytes.replace(/[^\w /.:*[\]-]/g, (byte) => `\\x${byte.charCodeAt(0).toString(16).padStart(2, "0")}`)}"`;
+}

@@ -1,0 +1,41 @@
+import { auditQuery, keyInput, pageQuery } from "../../core/api/inputs.ts";
+import { type Api, endpoint } from "./endpoint.ts";
+import { auditEvent, key, listOf, newKey, self } from "./outputs.ts";
+
+/** Who may call the API, and what they have done. */
+export function addAccounts(api: Api): void {
+  endpoint(api, "POST /v1/keys", {
+    name: "createKey",
+    summary: "Make an API key (admin only)",
+    body: keyInput,
+    result: newKey,
+    statuses: [201],
+    handle: ({ manage, body }) => manage("createKey", body),
+  });
+  endpoint(api, "GET /v1/keys", {
+    name: "listKeys",
+    summary: "List the keys in force (admin only)",
+    query: pageQuery,
+    result: listOf(key),
+    handle: ({ manage, query }) => manage("listKeys", query),
+  });
+  endpoint(api, "DELETE /v1/keys/{id}", {
+    name: "revokeKey",
+    summary: "Revoke a key (admin only)",
+    result: key,
+    handle: ({ manage, id }) => manage("revokeKey", id),
+  });
+  endpoint(api, "GET /v1/self", {
+    name: "getSelf",
+    summary: "Show whose the token is",
+    result: self,
+    handle: ({ manage }) => manage("describeSelf"),
+  });
+  endpoint(api, "GET /v1/audit", {
+    name: "listAudit",
+    summary: "List who created, changed, shared and revoked what, newest first",
+    query: auditQuery,
+    result: listOf(auditEvent),
+    handle: ({ manage, query }) => manage("listAudit", query),
+  });
+}

@@ -1,0 +1,55 @@
+import { OpenAPIHono } from "@hono/zod-openapi";
+import { PortholeError } from "../../core/errors.ts";
+import { apiIsOn, publicOrigin } from "../../core/settings/settings.ts";
+import { VERSION } from "../../core/version.ts";
+import { JWKS_PATH, serveJwks } from "../identity/assertions.ts";
+import { errorResponse } from "../pages/error.ts";
+import { addAccounts } from "./accounts.ts";
+import type { Api } from "./endpoint.ts";
+import { addLinks } from "./links.ts";
+import { serveMcp } from "./mcp.ts";
+import { addOperations } from "./operations.ts";
+import { addPreviews } from "./previews.ts";
+import { syncRoutes } from "./route-sync.ts";
+import { addSandboxes } from "./sandboxes.ts";
+import { dialTunnel } from "./tunnel-dial.ts";
+
+/** Serves `api.<domain>`, and every host outside the domain. */
+export const api: Api = new OpenAPIHono();
+
+api.onError((error) => {
+  throw error;
+});
+api.notFound((c) => {
+  const fits = (pattern: string): boolean => new RegExp(`^${pattern.replace(/:\w+/g, "[^/]+")}$`).test(c.req.path);
+  const allowed = api.routes.filter(({ method, path }) => method !== "ALL" && fits(path)).map(({ method }) => method);
+  if (allowed.length === 0 || !apiIsOn(c.env.visit.settings)) {
+    throw new PortholeError("not_found", "There is no such endpoint.");
+  }
+  const response = errorResponse(c.req.raw, new PortholeError("method_not_allowed", `Use ${allowed.join(" or ")}.`));
+  response.headers.set("allow", allowed.join(", "));
+  return response;
+});
+
+api.get("/healthz", (c) => c.text("ok"));
+api.get(JWKS_PATH, (c) => serveJwks(c.env.visit));
+api.use(async (c, next) => (apiIsOn(c.env.visit.settings) ? next() : c.notFound()));
+
+api.post("/internal/routes", (c) => syncRoutes(c.env.visit, c.req.query("source") || "default"));
+api.get("/v1/tunnel", (c) => dialTunnel(c.env.visit, c.req.query()));
+api.all("/mcp", (c) => serveMcp(api, c.env.visit));
+for (const add of [addSandboxes, addPreviews, addLinks, addAccounts, addOperations]) add(api);
+
+api.openAPIRegistry.registerComponent("securitySchemes", "bearer", { type: "http", scheme: "bearer" });
+let openApiDocument: string | undefined;
+api.get("/openapi.json", (c) => {
+  openApiDocument ??= JSON.stringify(
+    api.getOpenAPI31Document({
+      openapi: "3.1.0",
+      info: { title: "Porthole", version: VERSION },
+      servers: [{ url: publicOrigin(c.env.visit.settings, "api") }],
+      security: [{ bearer: [] }],
+    }),
+  );
+  return c.body(openApiDocument, 200, { "content-type": "application/json" });
+});

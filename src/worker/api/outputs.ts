@@ -1,0 +1,110 @@
+import * as z from "zod";
+import type * as Api from "../../core/api/types.ts";
+import { addressFields, policyFields } from "../../core/routes/fields.ts";
+import { TIERS } from "../../core/routes/route.ts";
+
+// What the API answers, for the OpenAPI document. The compiler holds each to its type.
+
+const time = z.iso.datetime();
+const text = z.string().nullable();
+const role = z.enum(["viewer", "manager"]);
+const status = z.enum(["active", "revoked", "expired"]);
+const owner = { orgId: text, projectId: text };
+const secret = z.string().describe("Shown only this once.");
+
+export const sandbox = z.object({
+  id: z.string(),
+  ...owner,
+  status: z.enum(["active", "destroyed", "expired"]),
+  enabled: z.boolean(),
+  maxPorts: z.int(),
+  maxSharing: z.enum(TIERS),
+  createdAt: time,
+  expiresAt: time.nullable(),
+  endedAt: time.nullable(),
+  connected: z.boolean(),
+  connections: z.int(),
+  openStreams: z.int(),
+  lastActiveAt: time.nullable(),
+}) satisfies z.ZodType<Api.Sandbox>;
+export const sandboxWithToken = sandbox.extend({ connectorToken: secret }) satisfies z.ZodType<Api.SandboxWithToken>;
+
+const { token: _, ...shownAddressFields } = addressFields;
+export const preview = z.object({
+  id: z.string(),
+  sandboxId: z.string(),
+  ...owner,
+  label: z.string(),
+  port: z.int(),
+  protocol: z.enum(["http", "tcp"]),
+  sharing: z.enum(TIERS),
+  url: z.string(),
+  status,
+  description: text,
+  metadata: z.record(z.string(), z.string()),
+  createdAt: time,
+  expiresAt: time.nullable(),
+  revokedAt: time.nullable(),
+  revokedReason: text,
+  ...policyFields,
+  ...shownAddressFields,
+}) satisfies z.ZodType<Api.Preview>;
+export const sharedPreview = preview.extend({
+  shareUrl: secret.optional(),
+  shareExpiresAt: time.optional(),
+  pin: secret.optional(),
+}) satisfies z.ZodType<Api.SharedPreview>;
+
+export const link = z.object({
+  id: z.string(),
+  previewId: z.string(),
+  status,
+  createdAt: time,
+  expiresAt: time,
+  revokedAt: time.nullable(),
+}) satisfies z.ZodType<Api.Link>;
+export const newLink = link.extend({ url: secret }) satisfies z.ZodType<Api.NewLink>;
+
+export const key = z.object({
+  id: z.string(),
+  role,
+  orgId: z.string(),
+  projectId: text,
+  name: text,
+  createdAt: time,
+  revokedAt: time.nullable(),
+}) satisfies z.ZodType<Api.ApiKey>;
+export const newKey = key.extend({ key: secret }) satisfies z.ZodType<Api.NewApiKey>;
+
+export const auditEvent = z.object({
+  id: z.int(),
+  at: time,
+  actor: z.string(),
+  action: z.string(),
+  ...owner,
+  sandboxId: text,
+  target: z.string(),
+  detail: z.record(z.string(), z.union([z.string(), z.number(), z.boolean(), z.null()])),
+}) satisfies z.ZodType<Api.AuditEvent>;
+
+export const self = z.object({
+  kind: z.enum(["admin", "key", "connector"]),
+  role,
+  ...owner,
+  sandbox: sandbox.pick({ id: true, maxPorts: true, maxSharing: true }).nullable(),
+}) satisfies z.ZodType<Api.Self>;
+
+export const signedUrl = z.object({ url: z.string(), expires_unix: z.int() }) satisfies z.ZodType<Api.SignedUrl>;
+
+export const gatewayStatus = z.object({
+  version: z.string(),
+  apiUrl: z.string(),
+  oidc: z.object({ issuer: z.string(), problem: text }).nullable(),
+  warnings: z.array(z.string()),
+}) satisfies z.ZodType<Api.GatewayStatus>;
+
+export const failure = z.object({ error: z.object({ code: z.string(), message: z.string() }) });
+
+export function listOf<T>(item: z.ZodType<T>): z.ZodType<Api.List<T>> {
+  return z.object({ items: z.array(item), nextCursor: text });
+}

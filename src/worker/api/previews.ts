@@ -1,0 +1,70 @@
+import { previewInput, previewQuery, previewSet, revocation } from "../../core/api/inputs.ts";
+import { PortholeError } from "../../core/errors.ts";
+import { type Api, endpoint } from "./endpoint.ts";
+import { listOf, preview, sharedPreview } from "./outputs.ts";
+
+export function addPreviews(api: Api): void {
+  endpoint(api, "POST /v1/sandboxes/{id}/previews", {
+    name: "createPreview",
+    summary: "Expose a port. A repeat answers 200 with the same preview and a new share link",
+    body: previewInput,
+    result: sharedPreview,
+    statuses: [201, 200],
+    async handle({ manage, id, body, setStatus }) {
+      const outcome = await manage("exposePort", id, body);
+      if (!outcome.created) setStatus(200);
+      return outcome.preview;
+    },
+  });
+  endpoint(api, "PUT /v1/sandboxes/{id}/previews", {
+    name: "declarePreviews",
+    summary: "Declare a sandbox's whole set of previews. A bare array is accepted too",
+    body: previewSet,
+    normalise: (body) => (Array.isArray(body) ? { previews: body } : body),
+    result: listOf(sharedPreview),
+    handle: ({ manage, id, body }) => manage("declarePorts", id, body.previews),
+  });
+  endpoint(api, "GET /v1/sandboxes/{id}/previews", {
+    name: "listSandboxPreviews",
+    summary: "List a sandbox's previews, newest first",
+    query: previewQuery,
+    result: listOf(preview),
+    handle: ({ manage, id, query }) => manage("listPreviews", query, id),
+  });
+  endpoint(api, "DELETE /v1/sandboxes/{id}/previews/{port}", {
+    name: "revokePort",
+    summary: "Revoke the preview of a port",
+    body: revocation,
+    result: preview,
+    handle({ manage, id, param, body }) {
+      if (!/^\d{1,5}$/.test(param("port"))) throw new PortholeError("bad_request", "port: must be a whole number");
+      return manage("revokePort", id, Number(param("port")), body.reason);
+    },
+  });
+  endpoint(api, "GET /v1/previews", {
+    name: "listPreviews",
+    summary: "List previews, newest first",
+    query: previewQuery,
+    result: listOf(preview),
+    handle: ({ manage, query }) => manage("listPreviews", query),
+  });
+  endpoint(api, "GET /v1/previews/{id}", {
+    name: "getPreview",
+    summary: "Show a preview",
+    result: preview,
+    handle: ({ manage, id }) => manage("getPreview", id),
+  });
+  endpoint(api, "DELETE /v1/previews/{id}", {
+    name: "revokePreview",
+    summary: "Revoke a preview",
+    body: revocation,
+    result: preview,
+    handle: ({ manage, id, body }) => manage("revokePreview", id, body.reason),
+  });
+  endpoint(api, "POST /v1/previews/{id}/pin", {
+    name: "rotatePin",
+    summary: "Replace a preview's PIN, and end the sessions that the old one earned",
+    result: sharedPreview,
+    handle: ({ manage, id }) => manage("rotatePin", id),
+  });
+}

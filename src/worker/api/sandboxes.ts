@@ -1,0 +1,54 @@
+import { sandboxChanges, sandboxInput, sandboxQuery } from "../../core/api/inputs.ts";
+import { withTunnelStatus } from "../directory/manage.ts";
+import { type Api, endpoint } from "./endpoint.ts";
+import { listOf, sandbox, sandboxWithToken } from "./outputs.ts";
+
+export function addSandboxes(api: Api): void {
+  endpoint(api, "POST /v1/sandboxes", {
+    name: "createSandbox",
+    summary: "Register a sandbox, and get its connector token",
+    body: sandboxInput,
+    result: sandboxWithToken,
+    statuses: [201],
+    async handle({ manage, body }) {
+      // Its Tunnel is not asked: the connector's dial should be what creates that, near the sandbox.
+      const created = await manage("createSandbox", body);
+      return { ...created, connected: false, connections: 0, openStreams: 0, lastActiveAt: null };
+    },
+  });
+  endpoint(api, "GET /v1/sandboxes", {
+    name: "listSandboxes",
+    summary: "List sandboxes, newest first",
+    query: sandboxQuery,
+    result: listOf(sandbox),
+    async handle({ visit, manage, query }) {
+      const { items, nextCursor } = await manage("listSandboxes", query);
+      return { items: await Promise.all(items.map((item) => withTunnelStatus(visit.env, item))), nextCursor };
+    },
+  });
+  endpoint(api, "GET /v1/sandboxes/{id}", {
+    name: "getSandbox",
+    summary: "Show a sandbox and its tunnel",
+    result: sandbox,
+    handle: async ({ visit, manage, id }) => withTunnelStatus(visit.env, await manage("getSandbox", id)),
+  });
+  endpoint(api, "PATCH /v1/sandboxes/{id}", {
+    name: "updateSandbox",
+    summary: "Disable or enable a sandbox, or change its limits or expiry",
+    body: sandboxChanges,
+    result: sandbox,
+    handle: async ({ visit, manage, id, body }) => withTunnelStatus(visit.env, await manage("updateSandbox", id, body)),
+  });
+  endpoint(api, "DELETE /v1/sandboxes/{id}", {
+    name: "destroySandbox",
+    summary: "Destroy a sandbox, and end its previews",
+    result: sandbox,
+    handle: async ({ visit, manage, id }) => withTunnelStatus(visit.env, await manage("destroySandbox", id)),
+  });
+  endpoint(api, "POST /v1/sandboxes/{id}/token", {
+    name: "rotateConnectorToken",
+    summary: "Replace the connector token, and disconnect the old one",
+    result: sandboxWithToken,
+    handle: async ({ visit, manage, id }) => withTunnelStatus(visit.env, await manage("rotateConnectorToken", id)),
+  });
+}

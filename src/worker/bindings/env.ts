@@ -1,0 +1,44 @@
+import type { Gate } from "../../../durable-objects/gate.ts";
+import type { RouteReplica } from "../../../durable-objects/route-replica.ts";
+import type { RouteTable } from "../../../durable-objects/route-table/index.ts";
+import type { Session } from "../../../durable-objects/session.ts";
+import type { Tunnel } from "../../../durable-objects/tunnel/index.ts";
+import { Keyring } from "../../core/credentials/keyring.ts";
+import { PortholeError } from "../../core/errors.ts";
+import { parseSettings, type Settings } from "../../core/settings/settings.ts";
+
+/** The Worker's bindings. Its `PORTHOLE_*` settings are read through `configOf`. */
+export interface Env {
+  ROUTE_TABLE: DurableObjectNamespace<RouteTable>;
+  ROUTE_REPLICA: DurableObjectNamespace<RouteReplica>;
+  TUNNEL: DurableObjectNamespace<Tunnel>;
+  GATE: DurableObjectNamespace<Gate>;
+  SESSION: DurableObjectNamespace<Session>;
+  VPC?: Fetcher;
+  ADDRESS_LIMIT?: RateLimit;
+  LABEL_LIMIT?: RateLimit;
+  ANALYTICS?: AnalyticsEngineDataset;
+  /** Set by `porthole serve`. */
+  PORTHOLE_SELF_HOSTED?: string;
+}
+
+export interface Config {
+  settings: Settings;
+  keyring: Keyring;
+}
+
+const configs = new WeakMap<Env, Config>();
+
+/** Parses the settings once per isolate. Throws `misconfigured` while they are bad. */
+export function configOf(env: Env): Config {
+  let config = configs.get(env);
+  if (!config) {
+    const settings = parseSettings(env);
+    if (settings.via === "vpc" && !env.VPC) {
+      throw new PortholeError("misconfigured", "PORTHOLE_VIA is vpc, but the Worker has no VPC binding");
+    }
+    config = { settings, keyring: new Keyring(settings.sessionSecrets) };
+    configs.set(env, config);
+  }
+  return config;
+}

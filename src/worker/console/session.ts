@@ -1,0 +1,50 @@
+import type { Actor } from "../../core/access/actor.ts";
+import { displayName, emailMatches } from "../../core/access/policy.ts";
+import { bearerOf, digest } from "../../core/credentials/secrets.ts";
+import { PortholeError } from "../../core/errors.ts";
+import { COOKIE, makeCookie, readCookie } from "../../core/http/cookies.ts";
+import { actorOf } from "../directory/manage.ts";
+import { findSignIn } from "../identity/sign-ins.ts";
+import type { Visit } from "../visit/visit.ts";
+
+const SESSION_MS = 60 * 60 * 1000;
+
+/** What opened the console: a sign-in by its ID, or a token by its digest. It is checked on every request. */
+export interface ConsoleSession {
+  by: "login" | "token";
+  ref: string;
+}
+
+export async function sessionCookie({ keyring }: Visit, session: ConsoleSession): Promise<string> {
+  return makeCookie(COOKIE.session, await keyring.seal("console", session, Date.now() + SESSION_MS), SESSION_MS / 1000);
+}
+
+export function readSession({ keyring, request }: Visit): Promise<ConsoleSession | undefined> {
+  return keyring.open<ConsoleSession>("console", readCookie(request.headers, COOKIE.session));
+}
+
+export async function checkToken(visit: Visit, token: string): Promise<Actor> {
+  const actor = await actorOf(visit, token);
+  if (actor && actor.kind !== "connector") return actor;
+  throw new PortholeError("invalid_token", "That is not a valid API key.");
+}
+
+export async function findActor(visit: Visit): Promise<Actor | undefined> {
+  const { request, settings, directory, env, ctx } = visit;
+  const bearer = bearerOf(request.headers.get("authorization"));
+  if (bearer) return checkToken(visit, bearer);
+
+  const session = await readSession(visit);
+  if (session?.by === "token") {
+    if (settings.adminTokens.some((token) => digest(token) === session.ref)) return { kind: "admin" };
+    const key = await directory.find("key", session.ref);
+    return key && { kind: "key", ...key };
+  }
+  const identity = session && settings.oidc && (await findSignIn(env, ctx, session.ref))?.identity;
+  if (!identity) return undefined;
+  const { email = "", emailVerified, orgIds } = identity;
+  const manages = emailVerified && settings.consoleManagers.some((pattern) => emailMatches(pattern, email));
+  // Anyone may claim an address that is not verified, so the audit trail does not go by one.
+  const name = emailVerified ? displayName(identity) : identity.subject;
+  return { kind: "user", name, role: manages ? "manager" : "viewer", orgIds };
+}

@@ -1,0 +1,115 @@
+import type { Credential } from "../../core/access/policy.ts";
+import { BoundedMap } from "../../core/bounded-map.ts";
+import { digest, tokenKind } from "../../core/credentials/secrets.ts";
+import { verifyToken } from "../../core/credentials/signed-token.ts";
+import { noSuchPreview, PortholeError } from "../../core/errors.ts";
+import { entryKey } from "../../core/routes/entries.ts";
+import { hasExpired, needsIdentity, type Route } from "../../core/routes/route.ts";
+import { findSignIn } from "../identity/sign-ins.ts";
+import type { Visit } from "../visit/visit.ts";
+import { type Basis, readSessions } from "./app-session.ts";
+import type { Presented } from "./request-tokens.ts";
+
+/** A checked credential, and what it rests on. */
+export interface Shown {
+  credential: Credential;
+  byCookie?: boolean;
+  basis?: Basis;
+  /** When a token from the request stops being valid. */
+  validUntil?: number;
+  /** The directory entry whose withdrawal ends this credential. */
+  entry?: string;
+  /** Likewise, the sign-in. */
+  signIn?: string;
+}
+
+const NOTHING: Shown = { credential: { kind: "none" } };
+const LINK: Credential = { kind: "link" };
+const secretMarks = new BoundedMap<string, string>(8);
+
+/** Checks what the request shows against this route. An explicit token outranks a cookie. */
+export async function identify(visit: Visit, route: Route, presented: Presented): Promise<Shown> {
+  try {
+    for (const [index, token] of presented.tokens.entries()) {
+      const shown = await checkToken(visit, route, token, index === 0 && presented.inUrl === "path");
+      if (shown) return shown;
+    }
+  } catch (error) {
+    if (!(error instanceof PortholeError)) throw error;
+    return { credential: { kind: "invalid", failure: error.toFailure() } };
+  }
+  for (const basis of await readSessions(visit, route)) {
+    const shown = await checkSession(visit, route, basis);
+    if (shown) return { ...shown, byCookie: true };
+  }
+  return NOTHING;
+}
+
+/** Undefined for a token that means nothing on this tier. */
+async function checkToken(visit: Visit, route: Route, token: string, inPath: boolean): Promise<Shown | undefined> {
+  const kind = tokenKind(token);
+  if (kind === "link" && (inPath || route.sharing === "link")) {
+    // On another tier a share link only leads to the door, but a dead one leads nowhere.
+    const shown = await checkLink(visit, route, digest(token));
+    return route.sharing === "link" ? shown : undefined;
+  }
+  if (kind === "key" && needsIdentity(route)) return checkKey(visit, digest(token));
+  return kind === undefined && route.sharing === "link" ? checkSignedToken(visit, route, token) : undefined;
+}
+
+async function checkSignedToken(visit: Visit, route: Route, token: string): Promise<Shown> {
+  const { claims, secret } = await verifyToken(visit.settings.previewSecrets, token, Date.now());
+  if (claims.s !== route.sandboxId || claims.p !== route.port) {
+    throw new PortholeError("wrong_preview", "This link is for another preview.");
+  }
+  return {
+    credential: LINK,
+    basis: { by: "token", ref: markOf(secret) },
+    validUntil: (Math.floor(claims.e) + 1) * 1000,
+  };
+}
+
+async function checkLink({ directory }: Visit, route: Route, hash: string): Promise<Shown> {
+  const link = await directory.find("link", hash);
+  if (!link || link.previewId !== route.previewId) throw noSuchPreview();
+  if (hasExpired(link, Date.now())) throw new PortholeError("expired", "This link has expired.");
+  return {
+    credential: LINK,
+    basis: { by: "link", ref: hash },
+    validUntil: link.expiresAt,
+    entry: entryKey("link", hash),
+  };
+}
+
+async function checkKey({ directory }: Visit, hash: string): Promise<Shown> {
+  const key = await directory.find("key", hash);
+  if (!key) throw new PortholeError("invalid_token", "This API key is not valid, or no longer.");
+  return {
+    credential: { kind: "key", id: key.id, orgId: key.orgId, projectId: key.projectId },
+    entry: entryKey("key", hash),
+  };
+}
+
+/** Undefined once what earned the session is gone. */
+async function checkSession(visit: Visit, route: Route, { by, ref }: Basis): Promise<Shown | undefined> {
+  switch (by) {
+    case "token":
+      return visit.settings.previewSecrets.some((secret) => markOf(secret) === ref) ? { credential: LINK } : undefined;
+    case "link": {
+      const link = await visit.directory.find("link", ref);
+      return link && !hasExpired(link, Date.now()) ? { credential: LINK, entry: entryKey("link", ref) } : undefined;
+    }
+    case "pin":
+      return route.pin?.id === ref ? { credential: { kind: "pin" } } : undefined;
+    case "login": {
+      const signIn = visit.settings.oidc && (await findSignIn(visit.env, visit.ctx, ref));
+      return signIn && { credential: { kind: "login", identity: signIn.identity }, signIn: ref };
+    }
+  }
+}
+
+/** Lets a session end when the secret that signed its token is retired. */
+function markOf(secret: string): string {
+  if (!secretMarks.has(secret)) secretMarks.set(secret, digest(secret).slice(0, 12));
+  return secretMarks.get(secret) as string;
+}

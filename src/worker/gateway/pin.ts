@@ -1,0 +1,48 @@
+import { clientKey } from "../../core/access/network.ts";
+import { pinMatches } from "../../core/access/pin.ts";
+import { noSuchPreview, PortholeError } from "../../core/errors.ts";
+import { GATEWAY_PATH, safeReturnPath } from "../../core/http/paths.ts";
+import type { Route } from "../../core/routes/route.ts";
+import { publicOrigin } from "../../core/settings/settings.ts";
+import { fromNow } from "../../core/time/relative-time.ts";
+import { pinPage } from "../pages/challenges.ts";
+import { errorResponse } from "../pages/error.ts";
+import { redirect } from "../pages/layout.ts";
+import { readForm } from "../transport/bodies.ts";
+import type { Visit } from "../visit/visit.ts";
+import { startSession } from "./app-session.ts";
+
+export const PIN_PATH: string = `${GATEWAY_PATH}pin`;
+
+export function askForPin(
+  { request }: Visit,
+  route: Route,
+  path: string,
+  error: PortholeError,
+  problem?: string,
+): Response {
+  return errorResponse(request, error, { ...pinPage(PIN_PATH, path, problem), framedBy: route.embedOrigins });
+}
+
+export async function submitPin(visit: Visit, route: Route): Promise<Response> {
+  const { request, env, settings, address } = visit;
+  if (route.sharing !== "pin" || !route.pin) throw noSuchPreview();
+  const form = await readForm(request);
+  const path = safeReturnPath(form.get("path"));
+  const refuse = (error: PortholeError): Response => askForPin(visit, route, path, error, error.message);
+
+  // People paste "123 456", and some keyboards type full-width digits.
+  const guess = (form.get("pin") ?? "").normalize("NFKC").replace(/[\s-]/g, "");
+  if (!/^\d{6}$/.test(guess)) return refuse(new PortholeError("pin_required", "A PIN is six digits."));
+  const correct = pinMatches(route.pin, guess);
+  const wait = await env.GATE.getByName(route.label).attemptPin(route.pin.id, clientKey(address), correct);
+  if (wait > 0) {
+    const when = fromNow(new Date(Date.now() + wait * 1000).toISOString());
+    return refuse(
+      new PortholeError("rate_limited", `Too many wrong PINs. Try again ${when}, or ask for a new PIN.`, wait),
+    );
+  }
+  if (!correct) return refuse(new PortholeError("pin_required", "That PIN is not right."));
+  const cookie = await startSession(visit, route, { by: "pin", ref: route.pin.id });
+  return redirect(publicOrigin(settings, route.label) + path, [cookie], 303);
+}

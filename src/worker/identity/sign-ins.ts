@@ -1,0 +1,32 @@
+import type { SignIn } from "../../../durable-objects/session.ts";
+import { hasExpired } from "../../core/routes/route.ts";
+import { configOf, type Env } from "../bindings/env.ts";
+import { withRetries } from "../bindings/objects.ts";
+import { type Background, FreshCache } from "../directory/fresh-cache.ts";
+
+const cache = new FreshCache<SignIn>(2000);
+
+/** A sign-in that has neither expired nor been ended, as of at most `maxAgeMs` ago. */
+export async function findSignIn(
+  env: Env,
+  ctx: Background,
+  id: string,
+  maxAgeMs: number = configOf(env).settings.cacheMs,
+): Promise<SignIn | undefined> {
+  const load = async (): Promise<{ value: SignIn | undefined; ageMs: number }> => ({
+    value: await withRetries(async () => env.SESSION.getByName(id).read()),
+    ageMs: 0,
+  });
+  const signIn = await cache.get(id, maxAgeMs, load, ctx);
+  return signIn && !hasExpired(signIn, Date.now()) ? signIn : undefined;
+}
+
+export async function saveSignIn(env: Env, id: string, signIn: SignIn): Promise<void> {
+  await withRetries(() => env.SESSION.getByName(id).save(signIn));
+  cache.forget(id);
+}
+
+export async function endSignIn(env: Env, id: string): Promise<void> {
+  await withRetries(() => env.SESSION.getByName(id).end());
+  cache.forget(id);
+}

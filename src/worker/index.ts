@@ -1,0 +1,67 @@
+import { clientKey } from "../core/access/network.ts";
+import { noSuchPreview } from "../core/errors.ts";
+import { classifyHost, hostnameOf } from "../core/http/hosts.ts";
+import { api } from "./api/index.ts";
+import { auth } from "./auth/index.ts";
+import type { Env } from "./bindings/env.ts";
+import { webConsole } from "./console/index.ts";
+import { servePreview } from "./gateway/index.ts";
+import { asPortholeError, log } from "./logging/log.ts";
+import { logRequest, type RequestNotes } from "./logging/request-log.ts";
+import { errorResponse } from "./pages/error.ts";
+import { redirect } from "./pages/layout.ts";
+import { discardBriefly } from "./transport/bodies.ts";
+import { countRequest } from "./visit/rate-limits.ts";
+import { beginVisit, type Visit } from "./visit/visit.ts";
+
+export { Gate } from "../../durable-objects/gate.ts";
+export { RouteReplica } from "../../durable-objects/route-replica.ts";
+export { RouteTable } from "../../durable-objects/route-table/index.ts";
+export { Session } from "../../durable-objects/session.ts";
+export { Tunnel } from "../../durable-objects/tunnel/index.ts";
+
+export default {
+  async fetch(request: Request, env: Env, ctx: ExecutionContext): Promise<Response> {
+    const started = Date.now();
+    const notes: RequestNotes = {};
+    let response: Response;
+    try {
+      response = await dispatch(beginVisit(request, env, ctx, notes));
+    } catch (thrown) {
+      const error = asPortholeError(thrown);
+      if (error.code === "misconfigured") log("misconfigured", { message: error.message });
+      response = errorResponse(request, error);
+    }
+    const { status } = response;
+    if (status >= 400) notes.error = response.headers.get("porthole-error") ?? undefined;
+    if (notes.error === "too_large") await discardBriefly(request);
+    logRequest(env, ctx, notes, { method: request.method, status, durationMs: Date.now() - started });
+    return response;
+  },
+} satisfies ExportedHandler<Env>;
+
+/** Picks the app by host. */
+async function dispatch(visit: Visit): Promise<Response> {
+  const { request, settings, authority, target, notes, ctx } = visit;
+  const host = classifyHost(authority, settings.domain);
+  notes.app = host.kind;
+  if (host.kind === "preview") notes.label = host.label;
+  await countRequest(visit, "address", clientKey(visit.address));
+
+  if (settings.scheme === "https" && !visit.secure && host.kind !== "outside" && /^[\w.:-]+$/.test(authority)) {
+    return redirect(`https://${hostnameOf(authority)}${settings.portSuffix}${target.path}${target.query}`, [], 308);
+  }
+  switch (host.kind) {
+    case "preview":
+      return servePreview(visit, host.label);
+    case "api":
+    case "outside":
+      return api.fetch(request, { visit }, ctx);
+    case "auth":
+      return auth.fetch(request, { visit }, ctx);
+    case "console":
+      return webConsole.fetch(request, { visit }, ctx);
+    default:
+      throw noSuchPreview();
+  }
+}

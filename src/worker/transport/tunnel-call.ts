@@ -1,0 +1,83 @@
+import type { Lease } from "../../core/access/lease.ts";
+import { PortholeError } from "../../core/errors.ts";
+import type { ResponsePolicy } from "../../core/http/response-policy.ts";
+import type { Entries } from "../../core/routes/entries.ts";
+import { hasBody, headerOf, isSafeToRepeat, type OpenHead } from "../../tunnel/protocol.ts";
+import type { Env } from "../bindings/env.ts";
+import { tunnelFor, withRetries } from "../bindings/objects.ts";
+import { type Outbound, unavailable } from "./outbound.ts";
+
+// How the Worker talks to a Tunnel object. The two differ in version for minutes after a deploy,
+// so a change here takes a new path.
+const CALL_URL = "https://tunnel/v1/call";
+export const DIAL_URL = "https://tunnel/v1/dial";
+export const DETAILS_HEADER = "porthole-details";
+export const FAILURE_HEADER = "porthole-failure";
+
+/** What only a visitor's request has. */
+interface ForVisitor {
+  lease?: Lease | undefined;
+  policy?: ResponsePolicy | undefined;
+}
+
+export interface TunnelCall extends ForVisitor {
+  sandboxId: string;
+  /** Connections made with an older connector token carry nothing. */
+  epoch: number;
+  head: OpenHead;
+  timeoutMs: number;
+}
+
+export interface TunnelDial {
+  epoch: number;
+  /** Names the connector's process, this connection, and the one other that it knows to be alive. */
+  instance: string;
+  id: string;
+  keep: string | undefined;
+  /** The connector has been connected before. */
+  resume: boolean;
+}
+
+/** A sandbox whose connector is to carry a request. */
+export interface Carrier {
+  id: string;
+  entry: Entries["sandbox"] | undefined;
+}
+
+export function connectorOffline(): PortholeError {
+  return unavailable("The sandbox's connector is offline.");
+}
+
+/** Sends a request through a sandbox's tunnel, and gives the response with its body unread. */
+export async function sendByTunnel(
+  env: Env,
+  carrier: Carrier,
+  outbound: Outbound,
+  { lease, policy }: ForVisitor = {},
+): Promise<Response> {
+  if (!carrier.entry) throw connectorOffline();
+  const { kind = "http", method, to, target, body, timeoutMs, signal = null } = outbound;
+  const sized = !body || headerOf(outbound.headers, "content-length") !== undefined;
+  const head: OpenHead = {
+    kind,
+    to,
+    method,
+    target,
+    headers: sized ? outbound.headers : [...outbound.headers, ["transfer-encoding", "chunked"]],
+  };
+  const call: TunnelCall = { sandboxId: carrier.id, epoch: carrier.entry.epoch, head, timeoutMs, lease, policy };
+  const headers: Record<string, string> = { [DETAILS_HEADER]: JSON.stringify(call) };
+  if (kind !== "http") headers.upgrade = "websocket";
+
+  const init = { method, headers, body: hasBody(head.headers) ? body : null, signal, redirect: "manual" } as const;
+  const send = (): Promise<Response> => tunnelFor(env, carrier.id).fetch(CALL_URL, init);
+  let response: Response;
+  try {
+    response = await (isSafeToRepeat(head) ? withRetries(send) : send());
+  } catch {
+    throw unavailable("The tunnel broke off before the app answered.");
+  }
+  const failure = response.status === 502 && response.headers.get(FAILURE_HEADER);
+  if (failure) throw PortholeError.from(JSON.parse(failure));
+  return response;
+}
