@@ -1,11 +1,6 @@
 import { DurableObject } from "cloudflare:workers";
-import type { Identity } from "../src/core/access/policy.ts";
+import type { SignIn } from "../src/core/access/policy.ts";
 import type { Env } from "../src/worker/bindings/env.ts";
-
-export interface SignIn {
-  identity: Identity;
-  expiresAt: number;
-}
 
 const SCHEMA_VERSION = 1;
 

@@ -1,6 +1,6 @@
 // Builds dist/. Runs on Node 20, because npm runs it when the package is installed from git.
 import { execFileSync } from "node:child_process";
-import { chmodSync, writeFileSync } from "node:fs";
+import { chmodSync, rmSync, writeFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
 import { thirdPartyNotices } from "./lib/notices.mjs";
@@ -40,5 +40,6 @@ const results = await Promise.all([
   }),
 ]);
 writeFileSync("dist/THIRD-PARTY-NOTICES.txt", thirdPartyNotices(results));
+rmSync("dist/types", { recursive: true, force: true });
 execFileSync(process.execPath, ["node_modules/typescript/bin/tsc", "-p", "tsconfig.client.json"], { stdio: "inherit" });
 for (const name of ["porthole", "porthole-connector"]) chmodSync(`dist/${name}.mjs`, 0o755);

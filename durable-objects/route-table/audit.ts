@@ -17,7 +17,7 @@ interface AuditRow extends OwnerColumns, Pick<AuditEvent, "actor" | "action" | "
   detail: string;
 }
 
-export function record(
+export function recordEvent(
   store: Store,
   actor: Actor,
   action: string,

@@ -1,6 +1,6 @@
 import { BACKUP_HEADER, BackupSum } from "../../src/core/api/backup-format.ts";
 import { randomName } from "../../src/core/credentials/secrets.ts";
-import { record } from "./audit.ts";
+import { recordEvent } from "./audit.ts";
 import type { Store } from "./store.ts";
 
 const LINES_PER_CHUNK = 500;
@@ -28,7 +28,7 @@ export function stageBackup(store: Store): string {
   };
   stage("entries", ENTRY_COLUMNS, LIVE_ENTRIES);
   for (const table of RECORD_TABLES) stage(table, store.columnsOf(table), table);
-  record(store, { kind: "admin" }, "backup.exported", {}, "backup");
+  recordEvent(store, { kind: "admin" }, "backup.exported", {}, "backup");
   return job;
 }
 

@@ -4,9 +4,9 @@ import type { List, PreviewInput, SharedPreview } from "../../src/core/api/types
 import { randomName } from "../../src/core/credentials/secrets.ts";
 import { PortholeError } from "../../src/core/errors.ts";
 import { addressFields, combinationProblem, policyFields } from "../../src/core/routes/fields.ts";
-import { record } from "./audit.ts";
-import { labelObstacle } from "./labels.ts";
+import { recordEvent } from "./audit.ts";
 import { addLink } from "./links.ts";
+import { findObstacles } from "./obstacles.ts";
 import { endPreview, publishPreview, requireWithinCap, viewPreview } from "./preview-lifecycle.ts";
 import {
   activePreviews,
@@ -142,14 +142,14 @@ function amend(
   if (asked !== null && (replace || asked < (row.expires_at ?? Infinity))) {
     store.update("previews", "id", row, { expires_at: asked });
     publishPreview(store, row);
-    record(store, actor, "preview.changed", row, row.id, { label: row.label, ttlSeconds });
+    recordEvent(store, actor, "preview.changed", row, row.id, { label: row.label, ttlSeconds });
   }
   const changes = {
     description: description ?? row.description,
     metadata: metadata ? JSON.stringify(metadata) : row.metadata,
   };
   if (store.update("previews", "id", row, changes))
-    record(store, actor, "preview.changed", row, row.id, { label: row.label });
+    recordEvent(store, actor, "preview.changed", row, row.id, { label: row.label });
 }
 
 function addPreview(
@@ -161,7 +161,7 @@ function addPreview(
   formerLabel: string | undefined,
 ): SharedPreview {
   const label = input.label ?? formerLabel ?? `p-${randomName(16)}`;
-  if (labelObstacle(store, label, org_id, "api")) {
+  if (findObstacles(store, [{ label, orgId: org_id, syncedSandboxId: null }]).size > 0) {
     throw new PortholeError(
       "label_taken",
       `The label ${label} is taken. Choose another, or leave it out for a random one.`,
@@ -181,7 +181,7 @@ function addPreview(
   };
   store.insert("previews", row);
   publishPreview(store, row);
-  record(store, actor, "preview.created", row, row.id, { label, port: row.port, sharing: terms.sharing });
+  recordEvent(store, actor, "preview.created", row, row.id, { label, port: row.port, sharing: terms.sharing });
   return { ...withLink(store, actor, row, input), pin: pin?.pin };
 }
 

@@ -2,7 +2,7 @@ import { type Actor, requireAdmin } from "../../src/core/access/actor.ts";
 import type { ApiKey, KeyInput, List, NewApiKey, PageQuery, Role } from "../../src/core/api/types.ts";
 import { digest, mintToken, randomName } from "../../src/core/credentials/secrets.ts";
 import { PortholeError } from "../../src/core/errors.ts";
-import { record } from "./audit.ts";
+import { recordEvent } from "./audit.ts";
 import { pageOf } from "./paging.ts";
 import { timeOf } from "./rows.ts";
 import type { Store } from "./store.ts";
@@ -27,7 +27,7 @@ export function createKey(store: Store, actor: Actor, { role, orgId, projectId, 
   };
   store.insert("keys", row);
   store.publish("key", row.hash, { id: row.id, role, orgId, projectId: row.project_id });
-  record(store, actor, "key.created", row, row.id, { role });
+  recordEvent(store, actor, "key.created", row, row.id, { role });
   return { ...viewKey(row), key };
 }
 
@@ -43,7 +43,7 @@ export function revokeKey(store: Store, actor: Actor, id: string): ApiKey {
   if (row.revoked_at === null) {
     store.update("keys", "id", row, { revoked_at: store.now });
     store.publish("key", row.hash, null);
-    record(store, actor, "key.revoked", row, id);
+    recordEvent(store, actor, "key.revoked", row, id);
   }
   return viewKey(row);
 }

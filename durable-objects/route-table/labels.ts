@@ -1,4 +1,3 @@
-import { entryKey } from "../../src/core/routes/entries.ts";
 import type { PreviewRow } from "./rows.ts";
 import type { Store } from "./store.ts";
 
@@ -32,22 +31,4 @@ export function isSyncedSandbox(store: Store, id: string): boolean {
     id,
     store.now - HOLD_MS,
   );
-}
-
-/** Why an org cannot have a label now, if it cannot. Labels are unique across all sources. */
-export function labelObstacle(
-  store: Store,
-  label: string,
-  orgId: string | null,
-  by: "sync" | "api",
-): string | undefined {
-  if (store.first("SELECT 1 FROM entries WHERE key = ? AND source IS NOT NULL", entryKey("route", label))) {
-    return "label is held by another source";
-  }
-  if (store.first("SELECT 1 FROM previews WHERE label = ? AND ended_at IS NULL", label))
-    return "label is held by another preview";
-  const held = "SELECT synced FROM freed_labels WHERE label = ? AND org_id IS NOT ? AND freed_at > ?";
-  const hold = store.first<{ synced: number }>(held, label, orgId, store.now - HOLD_MS);
-  // Who gets a synced label next is for the controllers to say.
-  return hold && !(hold.synced && by === "sync") ? "label was freed by another org less than 7 days ago" : undefined;
 }

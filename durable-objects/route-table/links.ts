@@ -3,7 +3,7 @@ import type { Link, LinkQuery, List, NewLink } from "../../src/core/api/types.ts
 import { digest, mintToken, randomName } from "../../src/core/credentials/secrets.ts";
 import { PortholeError } from "../../src/core/errors.ts";
 import { publicOrigin } from "../../src/core/settings/settings.ts";
-import { record } from "./audit.ts";
+import { recordEvent } from "./audit.ts";
 import { type Condition, pageOf } from "./paging.ts";
 import { findShareable } from "./preview-lifecycle.ts";
 import { type PreviewRow, previewRow, timeOf, visible } from "./rows.ts";
@@ -36,7 +36,7 @@ export function addLink(store: Store, actor: Actor, preview: PreviewRow, ttlSeco
   };
   store.insert("links", row);
   store.publish("link", row.hash, { previewId: preview.id, expiresAt: expires_at });
-  record(store, actor, "link.created", preview, row.id, { label: preview.label, expiresAt: timeOf(expires_at) });
+  recordEvent(store, actor, "link.created", preview, row.id, { label: preview.label, expiresAt: timeOf(expires_at) });
   return { ...viewLink(store, row), url: `${publicOrigin(store.settings, preview.label)}/exposed/${token}` };
 }
 
@@ -58,7 +58,7 @@ export function revokeLink(store: Store, actor: Actor, id: string): Link {
   if (row.revoked_at === null) {
     store.update("links", "id", row, { revoked_at: store.now });
     store.publish("link", row.hash, null);
-    record(store, actor, "link.revoked", preview, id, { label: preview.label });
+    recordEvent(store, actor, "link.revoked", preview, id, { label: preview.label });
   }
   return viewLink(store, row);
 }

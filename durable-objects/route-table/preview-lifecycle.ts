@@ -4,7 +4,7 @@ import { PortholeError } from "../../src/core/errors.ts";
 import { entryKey } from "../../src/core/routes/entries.ts";
 import { TIERS, type Tier } from "../../src/core/routes/route.ts";
 import { publicOrigin } from "../../src/core/settings/settings.ts";
-import { record } from "./audit.ts";
+import { recordEvent } from "./audit.ts";
 import { holdPreviewLabel } from "./labels.ts";
 import { ownerOf, type PreviewRow, previewRow, type SandboxRow, sandboxRow, termsOf, timeOf, visible } from "./rows.ts";
 import type { Store } from "./store.ts";
@@ -44,7 +44,7 @@ export function endPreview(
   else store.publish("route", row.label, null);
   for (const { hash } of store.all<{ hash: string }>(LIVE_LINKS, row.id)) store.publish("link", hash, null);
   store.run("UPDATE links SET revoked_at = ? WHERE preview_id = ? AND revoked_at IS NULL", store.now, row.id);
-  record(store, actor, `preview.${status}`, row, row.id, { label: row.label, port: row.port, reason });
+  recordEvent(store, actor, `preview.${status}`, row, row.id, { label: row.label, port: row.port, reason });
 
   const surplus = "SELECT * FROM previews WHERE sandbox_id = ? AND status = ? ORDER BY seq DESC LIMIT 8 OFFSET ?";
   for (const old of store.all<PreviewRow>(surplus, row.sandbox_id, status, ENDED_PER_SANDBOX)) purgePreview(store, old);

@@ -3,7 +3,7 @@ import { makePin } from "../../src/core/access/pin.ts";
 import type { List, Preview, PreviewQuery, SharedPreview } from "../../src/core/api/types.ts";
 import { PortholeError } from "../../src/core/errors.ts";
 import { hasExpired, type Route } from "../../src/core/routes/route.ts";
-import { record } from "./audit.ts";
+import { recordEvent } from "./audit.ts";
 import { type Condition, pageOf, scopeOf, statusIs } from "./paging.ts";
 import { endPreview, findShareable, publishPreview, viewPreview } from "./preview-lifecycle.ts";
 import { activePreviews, ownerOf, type PreviewRow, previewRow, sandboxRow, termsOf, visible } from "./rows.ts";
@@ -46,7 +46,7 @@ export function rotatePin(store: Store, actor: Actor, id: string): SharedPreview
   const { pin, stored } = makePin();
   store.update("previews", "id", row, { pin: JSON.stringify(stored) });
   publishPreview(store, row);
-  record(store, actor, "preview.pin_rotated", row, id, { label: row.label });
+  recordEvent(store, actor, "preview.pin_rotated", row, id, { label: row.label });
   return { ...viewPreview(store, actor, row), pin };
 }
 
@@ -61,7 +61,7 @@ export function approveSigning(store: Store, actor: Actor, sandboxId: string, po
   const entitled = synced.every(({ orgId = null }) => canSee(actor, { sandboxId: null, orgId, projectId: null }));
   if (entitled && preview && canSee(actor, ownerOf(preview))) {
     findShareable(store, actor, preview.id);
-    record(store, actor, "url.signed", preview, preview.id, { label: preview.label, port });
+    recordEvent(store, actor, "url.signed", preview, preview.id, { label: preview.label, port });
     return preview.label;
   }
   const [route] = synced;
@@ -70,6 +70,6 @@ export function approveSigning(store: Store, actor: Actor, sandboxId: string, po
     throw new PortholeError("not_found", "That sandbox and port have no link route.");
   }
   requireManager(actor);
-  record(store, actor, "url.signed", { sandbox_id: sandboxId, org_id }, route.label, { label: route.label, port });
+  recordEvent(store, actor, "url.signed", { sandbox_id: sandboxId, org_id }, route.label, { label: route.label, port });
   return route.label;
 }

@@ -1,6 +1,6 @@
 import { BACKUP_FORMAT, BACKUP_HEADER, BackupSum } from "../../src/core/api/backup-format.ts";
 import { PortholeError } from "../../src/core/errors.ts";
-import { record } from "./audit.ts";
+import { recordEvent } from "./audit.ts";
 import { dropJob, ENTRY_COLUMNS, LIVE_ENTRIES, newJob, RECORD_TABLES } from "./backup.ts";
 import type { SandboxRow } from "./rows.ts";
 import type { Store } from "./store.ts";
@@ -75,7 +75,7 @@ export function restoreBackup(store: Store, job: string, replace: boolean): { ro
     if (store.first(`${active} AND sandbox_id = ? AND token_hash = ?`, sandbox_id, token_hash)) continue;
     store.disconnects.push({ sandboxId: sandbox_id, epoch: epoch + 1, ended: false });
   }
-  record(store, { kind: "admin" }, "backup.imported", {}, "backup", { rows });
+  recordEvent(store, { kind: "admin" }, "backup.imported", {}, "backup", { rows });
   return { rows };
 }
 

@@ -75,10 +75,8 @@ export function activePreviews(store: Store, sandboxId: string): PreviewRow[] {
   return store.all("SELECT * FROM previews WHERE sandbox_id = ? AND status = 'active' ORDER BY port", sandboxId);
 }
 
-/** Whether a token that was signed for this sandbox's ID may still be valid. */
-export function mayHaveLiveTokens(store: Store, { ended_at }: SandboxRow): boolean {
-  return ended_at === null || store.now - ended_at <= (SIGNED_URL_SECONDS + 60) * 1000;
-}
+/** A token that was signed for a sandbox's ID may be valid for this long after the sandbox has ended. */
+export const TOKENS_OUTLIVE_MS: number = (SIGNED_URL_SECONDS + 60) * 1000;
 
 export function requireActive(sandbox: SandboxRow): void {
   if (sandbox.status !== "active") throw new PortholeError("sandbox_destroyed", `This sandbox is ${sandbox.status}.`);

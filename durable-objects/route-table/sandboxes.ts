@@ -10,18 +10,18 @@ import type {
 import { digest, mintToken, randomName } from "../../src/core/credentials/secrets.ts";
 import { PortholeError } from "../../src/core/errors.ts";
 import { tunnelOf } from "../../src/core/routes/route.ts";
-import { record } from "./audit.ts";
+import { recordEvent } from "./audit.ts";
 import { isSyncedSandbox } from "./labels.ts";
 import { pageOf, scopeOf, statusIs } from "./paging.ts";
 import { endPreview, purgePreview } from "./preview-lifecycle.ts";
 import {
   activePreviews,
-  mayHaveLiveTokens,
   ownerOf,
   type PreviewRow,
   requireActive,
   type SandboxRow,
   sandboxRow,
+  TOKENS_OUTLIVE_MS,
   timeOf,
   visible,
 } from "./rows.ts";
@@ -56,7 +56,7 @@ export function createSandbox(store: Store, actor: Actor, input: SandboxInput): 
   store.insert("sandboxes", row);
   publishSandbox(store, row);
   store.publish("connector", row.token_hash, { sandboxId: row.sandbox_id, epoch: row.epoch });
-  record(store, actor, "sandbox.created", row, row.sandbox_id);
+  recordEvent(store, actor, "sandbox.created", row, row.sandbox_id);
   return { ...viewSandbox(row), connectorToken };
 }
 
@@ -81,7 +81,7 @@ export function updateSandbox(store: Store, actor: Actor, id: string, changes: S
   });
   if (changed) {
     publishSandbox(store, row);
-    record(store, actor, "sandbox.changed", row, id, { ...changes });
+    recordEvent(store, actor, "sandbox.changed", row, id, { ...changes });
   }
   return viewSandbox(row);
 }
@@ -95,7 +95,7 @@ export function rotateConnectorToken(store: Store, actor: Actor, id: string): Wi
   store.update("sandboxes", "sandbox_id", row, { token_hash: digest(connectorToken) });
   store.publish("connector", row.token_hash, { sandboxId: id, epoch: row.epoch });
   publishSandbox(store, row);
-  record(store, actor, "sandbox.token_rotated", row, id);
+  recordEvent(store, actor, "sandbox.token_rotated", row, id);
   return { ...viewSandbox(row), connectorToken };
 }
 
@@ -113,7 +113,7 @@ export function endSandbox(store: Store, actor: Actor, row: SandboxRow, status: 
   retireToken(store, row, true);
   store.update("sandboxes", "sandbox_id", row, { status, ended_at: store.now });
   publishSandbox(store, row);
-  record(store, actor, `sandbox.${status}`, row, row.sandbox_id);
+  recordEvent(store, actor, `sandbox.${status}`, row, row.sandbox_id);
 }
 
 export function describeSelf(store: Store, actor: Actor): Self {
@@ -132,7 +132,7 @@ function claimId(store: Store, actor: Actor, id: string): void {
     throw new PortholeError("conflict", "A sandbox with this ID exists already.");
   }
   if (!earlier) return;
-  if (mayHaveLiveTokens(store, earlier)) {
+  if (store.now - (earlier.ended_at ?? store.now) <= TOKENS_OUTLIVE_MS) {
     throw new PortholeError(
       "sandbox_destroyed",
       "A sandbox with this ID has ended. The ID is free again after an hour.",

@@ -2,9 +2,9 @@ import type { SyncReport } from "../../src/core/api/types.ts";
 import { entryKey } from "../../src/core/routes/entries.ts";
 import type { Route } from "../../src/core/routes/route.ts";
 import { type Claim, readClaim } from "../../src/core/routes/sync.ts";
-import { record } from "./audit.ts";
-import { holdSyncedLabel, labelObstacle } from "./labels.ts";
-import { mayHaveLiveTokens, sandboxRow } from "./rows.ts";
+import { recordEvent } from "./audit.ts";
+import { holdSyncedLabel } from "./labels.ts";
+import { findObstacles, type Newcomer } from "./obstacles.ts";
 import type { Store } from "./store.ts";
 
 const BATCH = 1000;
@@ -40,7 +40,10 @@ export function replaceRoutes(store: Store, source: string, entries: unknown[]):
   for (const key of gone) store.writeEntry(key, null, null, null);
   for (const [key, { body, sandboxId }] of wanted) store.writeEntry(key, body, source, sandboxId);
   if (gone.length + wanted.size > 0) {
-    record(store, { kind: "admin" }, "routes.synced", {}, source, { written: wanted.size, removed: report.removed });
+    recordEvent(store, { kind: "admin" }, "routes.synced", {}, source, {
+      written: wanted.size,
+      removed: report.removed,
+    });
   }
   return report;
 }
@@ -73,16 +76,14 @@ function chooseClaims(
   return wanted;
 }
 
-/** Which of some `[label, sandbox ID]` pairs the table knows in any way. Most are new, and need no closer look. */
-const KNOWN = `SELECT key AS position FROM json_each(?) AS pair WHERE
-  EXISTS (SELECT 1 FROM entries WHERE entries.key = 'route:' || (pair.value ->> 0))
-  OR EXISTS (SELECT 1 FROM previews WHERE label = pair.value ->> 0)
-  OR EXISTS (SELECT 1 FROM freed_labels WHERE label = pair.value ->> 0)
-  OR EXISTS (SELECT 1 FROM sandboxes WHERE sandbox_id = pair.value ->> 1)`;
-
 /** Checks entries a batch at a time, against their schema and against the rest of the table. */
 function* readClaims(store: Store, entries: unknown[], holders: Map<string, string>): Generator<Claim> {
   const holderOf = ({ label }: Route): string | undefined => holders.get(entryKey("route", label));
+  const newcomerOf = (route: Route): Newcomer => ({
+    label: holderOf(route) === undefined ? route.label : null,
+    orgId: route.orgId ?? null,
+    syncedSandboxId: route.sandboxId,
+  });
   for (let start = 0; start < entries.length; start += BATCH) {
     const claims = entries
       .slice(start, start + BATCH)
@@ -91,30 +92,11 @@ function* readClaims(store: Store, entries: unknown[], holders: Map<string, stri
     const fresh = claims.flatMap((claim) =>
       "route" in claim && holderOf(claim.route) !== claim.sandboxId ? claim.route : [],
     );
-    const pairs = JSON.stringify(fresh.map(({ label, sandboxId }) => [label, sandboxId]));
-    const known = new Set(store.all<{ position: number }>(KNOWN, pairs).map(({ position }) => fresh[position]));
+    const obstacles = findObstacles(store, fresh.map(newcomerOf));
+    const reasons = new Map([...obstacles].map(([position, reason]) => [fresh[position], reason]));
     for (const claim of claims) {
-      const reason =
-        "route" in claim && known.has(claim.route) && findObstacle(store, claim.route, holderOf(claim.route));
+      const reason = "route" in claim && reasons.get(claim.route);
       yield reason ? { label: claim.label, sandboxId: claim.sandboxId, reason } : claim;
     }
   }
-}
-
-/** `holder` is the sandbox for which this source already has the label. */
-function findObstacle(
-  store: Store,
-  { label, sandboxId, orgId }: Route,
-  holder: string | undefined,
-): string | undefined {
-  // Whoever made a sandbox can have tokens signed for its ID, and those would open this route too.
-  const namesake = sandboxRow(store, sandboxId);
-  if (
-    namesake?.made_by_key &&
-    mayHaveLiveTokens(store, namesake) &&
-    (namesake.org_id !== orgId || namesake.project_id !== null)
-  ) {
-    return "sandboxID belongs to a sandbox that another org or project made through the API";
-  }
-  return holder === undefined ? labelObstacle(store, label, orgId ?? null, "sync") : undefined;
 }

@@ -5,7 +5,7 @@ import { CLOSE, isSafeToRepeat, type ResponseHead, StreamReset, TUNNEL_PROTOCOL 
 import type { Stream } from "../../src/tunnel/stream.ts";
 import { configOf, type Env } from "../../src/worker/bindings/env.ts";
 import { log } from "../../src/worker/logging/log.ts";
-import { type Present, present } from "../../src/worker/transport/responses.ts";
+import { type BuildResponse, toVisitorResponse } from "../../src/worker/transport/responses.ts";
 import {
   connectorOffline,
   DETAILS_HEADER,
@@ -101,11 +101,11 @@ export class Tunnel extends DurableObject<Env> {
       const head = await this.#ask(exchange, call, request);
       const stream = exchange.stream as Stream;
       exchange.answerBy = undefined;
-      const show: Present = (answer) => present(answer, call.policy, configOf(this.env).settings);
+      const build: BuildResponse = (answer) => toVisitorResponse(answer, call.policy, configOf(this.env).settings);
       if (head.status === 101 && call.head.kind === "websocket")
-        return relayWebSocket(stream, head, this.#messages, show, done);
+        return relayWebSocket(stream, head, this.#messages, build, done);
       if (call.head.kind === "tcp") return relayTcp(stream, call.head, this.#connections.budget, done);
-      return relayResponse(stream, head, call.head.method, show, done);
+      return relayResponse(stream, head, call.head.method, build, done);
     } catch (error) {
       done();
       throw error;

@@ -1,4 +1,4 @@
-import { keysOf, type Lease, leaseHolds } from "../../src/core/access/lease.ts";
+import { type Lease, leaseHolds, leaseKeys } from "../../src/core/access/lease.ts";
 import type { Env } from "../../src/worker/bindings/env.ts";
 import { Directory } from "../../src/worker/directory/directory.ts";
 import type { Background } from "../../src/worker/directory/fresh-cache.ts";
@@ -47,7 +47,7 @@ export class LeaseCheck {
 
   async #findLapsed(exchanges: Exchange[], maxAgeMs: number): Promise<Exchange[]> {
     if (exchanges.length === 0) return [];
-    const keys = [...new Set(exchanges.flatMap(({ lease }) => keysOf(lease as Lease)))];
+    const keys = [...new Set(exchanges.flatMap(({ lease }) => leaseKeys(lease as Lease)))];
     const signIns = [...new Set(exchanges.flatMap(({ lease }) => lease?.signIn ?? []))];
     const [{ bodies }, ...found] = await Promise.all([
       new Directory(this.#env, this.#ctx).lookup(keys, maxAgeMs),

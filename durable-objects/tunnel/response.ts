@@ -2,7 +2,7 @@ import { joinBytes } from "../../src/tunnel/messages.ts";
 import { type HeaderPairs, headerOf, type ResponseHead, StreamReset } from "../../src/tunnel/protocol.ts";
 import type { Stream } from "../../src/tunnel/stream.ts";
 import { pipeOfLength } from "../../src/worker/transport/bodies.ts";
-import type { Answer, Present } from "../../src/worker/transport/responses.ts";
+import type { AppResponse, BuildResponse } from "../../src/worker/transport/responses.ts";
 
 export function lowerCased(pairs: HeaderPairs): HeaderPairs {
   return pairs.map(([name, value]) => [name.toLowerCase(), value]);
@@ -13,11 +13,11 @@ export function relayResponse(
   stream: Stream,
   head: ResponseHead,
   method: string,
-  present: Present,
+  build: BuildResponse,
   done: () => void,
 ): Response {
-  const respond = (body: Answer["body"]): Response =>
-    present({ status: head.status, headers: lowerCased(head.headers), body, encodeBody: "manual" });
+  const respond = (body: AppResponse["body"]): Response =>
+    build({ status: head.status, headers: lowerCased(head.headers), body, encodeBody: "manual" });
   const length = headerOf(head.headers, "content-length");
   const bodiless = method === "HEAD" || head.status === 204 || head.status === 205 || head.status === 304;
   const pieces = stream.takeIfComplete();

@@ -10,7 +10,7 @@ import {
 import { type ResponseHead, StreamReset } from "../../src/tunnel/protocol.ts";
 import type { Stream } from "../../src/tunnel/stream.ts";
 import { type Budget, RECORD_COST } from "../../src/tunnel/window.ts";
-import type { Present } from "../../src/worker/transport/responses.ts";
+import type { BuildResponse } from "../../src/worker/transport/responses.ts";
 import { closeSocket } from "./connection.ts";
 import { lowerCased } from "./response.ts";
 
@@ -28,12 +28,12 @@ export function relayWebSocket(
   stream: Stream,
   head: ResponseHead,
   budget: Budget,
-  present: Present,
+  build: BuildResponse,
   done: () => void,
 ): Response {
   const { 0: client, 1: socket } = new WebSocketPair();
   const headers = lowerCased(head.headers).filter(([name]) => !/^sec-websocket-(?:accept|extensions)$/.test(name));
-  const response = present({ status: 101, webSocket: client, headers });
+  const response = build({ status: 101, webSocket: client, headers });
   socket.binaryType = "arraybuffer";
   socket.accept();
 

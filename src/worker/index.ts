@@ -14,11 +14,7 @@ import { discardBriefly } from "./transport/bodies.ts";
 import { countRequest } from "./visit/rate-limits.ts";
 import { beginVisit, type Visit } from "./visit/visit.ts";
 
-export { Gate } from "../../durable-objects/gate.ts";
-export { RouteReplica } from "../../durable-objects/route-replica.ts";
-export { RouteTable } from "../../durable-objects/route-table/index.ts";
-export { Session } from "../../durable-objects/session.ts";
-export { Tunnel } from "../../durable-objects/tunnel/index.ts";
+export { Gate, RouteReplica, RouteTable, Session, Tunnel } from "../../durable-objects/index.ts";
 
 export default {
   async fetch(request: Request, env: Env, ctx: ExecutionContext): Promise<Response> {

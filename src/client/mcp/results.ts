@@ -12,10 +12,13 @@ export const EXPOSE_ADVICE: string =
   "Leave `sharing` out unless the user asked for a tier.";
 
 /** What a tool answers: a summary to read, and the data. */
-export type Answer = [summary: string, data: object];
+export type ToolAnswer = [summary: string, data: object];
 
 /** Runs a tool. A refusal becomes a result that says what to do instead, by the error's code. */
-export async function runTool(advice: Record<string, string>, work: () => Promise<Answer>): Promise<CallToolResult> {
+export async function runTool(
+  advice: Record<string, string>,
+  work: () => Promise<ToolAnswer>,
+): Promise<CallToolResult> {
   try {
     const [summary, data] = await work();
     const texts = [summary, JSON.stringify(data)];
@@ -27,7 +30,7 @@ export async function runTool(advice: Record<string, string>, work: () => Promis
   }
 }
 
-export function exposed(preview: SharedPreview, warning: string | undefined): Answer {
+export function exposed(preview: SharedPreview, warning: string | undefined): ToolAnswer {
   const link = urlToOpen(preview);
   const sentences = [
     preview.protocol === "tcp"

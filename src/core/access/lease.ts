@@ -5,7 +5,7 @@ import { hasExpired, type Route } from "../routes/route.ts";
 /** What an open stream was admitted on. The stream ends when this no longer holds. */
 export interface Lease {
   label: string;
-  /** A digest of the parts of the route that admission depends on. */
+  /** The route's `admissionDigest`. */
   mark: string;
   /** The other entries that have to stay in force: sandboxes, a link, an API key. */
   keys: string[];
@@ -13,21 +13,22 @@ export interface Lease {
   signIn?: string | undefined;
 }
 
-const marks = new WeakMap<Route, string>();
+const digests = new WeakMap<Route, string>();
 
-export function markOf(route: Route): string {
-  let mark = marks.get(route);
-  if (!mark) {
+/** A digest of the parts of a route that admission depends on. */
+export function admissionDigest(route: Route): string {
+  let known = digests.get(route);
+  if (!known) {
     const { sandboxId, port, previewId, sharing, orgId, projectId, pin, network, forwardAuthURL } = route;
     const audience = [route.allowedPrincipals, route.allowedEmailDomains, route.allowedEmails, route.allowedOrigins];
     const terms = [sandboxId, port, previewId, sharing, orgId, projectId, pin?.id, network, forwardAuthURL, audience];
-    mark = digest(JSON.stringify(terms)).slice(0, 16);
-    marks.set(route, mark);
+    known = digest(JSON.stringify(terms)).slice(0, 16);
+    digests.set(route, known);
   }
-  return mark;
+  return known;
 }
 
-export function keysOf(lease: Lease): string[] {
+export function leaseKeys(lease: Lease): string[] {
   return [entryKey("route", lease.label), ...lease.keys];
 }
 
@@ -36,5 +37,8 @@ export function leaseHolds(lease: Lease, entries: ReadonlyMap<string, object | u
     const entry: { enabled?: boolean; destroyed?: boolean; expiresAt?: number } | undefined = entries.get(key);
     return entry !== undefined && entry.enabled !== false && !entry.destroyed && !hasExpired(entry, now);
   };
-  return keysOf(lease).every(inForce) && markOf(entries.get(entryKey("route", lease.label)) as Route) === lease.mark;
+  return (
+    leaseKeys(lease).every(inForce) &&
+    admissionDigest(entries.get(entryKey("route", lease.label)) as Route) === lease.mark
+  );
 }

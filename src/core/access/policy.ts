@@ -10,6 +10,11 @@ export interface Identity {
   orgIds: string[];
 }
 
+export interface SignIn {
+  identity: Identity;
+  expiresAt: number;
+}
+
 export function displayName({ email, name, subject }: Identity): string {
   return email ?? name ?? subject;
 }

@@ -7,7 +7,7 @@ import { createGuestApi } from "../connector/guest-api.ts";
 import { formatHostPort, type HostPort, listen } from "../io/net.ts";
 import { gatewayClient, gatewayFromEnv, guestOption } from "./gateway-client.ts";
 import { examples, parsePort, repeatable } from "./options.ts";
-import { logRequest } from "./request-log.ts";
+import { printRequestLine } from "./request-lines.ts";
 import { note, untilInterrupted } from "./terminal.ts";
 
 interface ConnectOptions {
@@ -50,7 +50,7 @@ async function connect({ allow = [], port: ports, guest, guestAddr, log }: Conne
     ...gatewayFromEnv(),
     policy,
     onState: (connected, cause) => note(connected ? "Connected." : `${cause} Trying again.`),
-    onRequest: log ? logRequest : undefined,
+    onRequest: log ? printRequestLine : undefined,
   });
   untilInterrupted().then(() => connector.stop());
   await connector.run();

@@ -6,7 +6,7 @@ import { gatewayClient, gatewayFromEnv } from "./gateway-client.ts";
 import { examples, parsePort } from "./options.ts";
 import { type PreviewOptions, previewInputOf, withPreviewOptions } from "./preview-options.ts";
 import { printPreview } from "./preview-output.ts";
-import { logRequest } from "./request-log.ts";
+import { printRequestLine } from "./request-lines.ts";
 import { note, untilInterrupted } from "./terminal.ts";
 
 /** The sandbox expires this long after `share` last renewed it, so a killed `share` leaves nothing for long. */
@@ -65,7 +65,7 @@ function carry(
     url: gatewayFromEnv().url,
     token: sandbox.connectorToken,
     policy: { allow: [], ports: [preview.port] },
-    onRequest: logRequest,
+    onRequest: printRequestLine,
     onState(connected, cause) {
       if (!connected) return note(`${cause} Trying again.`);
       if (announced) return note("Connected again.");

@@ -8,7 +8,7 @@ import { addAccounts } from "./accounts.ts";
 import type { Api } from "./endpoint.ts";
 import { addLinks } from "./links.ts";
 import { serveMcp } from "./mcp.ts";
-import { addOperations } from "./operations.ts";
+import { addOperatorCalls } from "./operator.ts";
 import { addPreviews } from "./previews.ts";
 import { syncRoutes } from "./route-sync.ts";
 import { addSandboxes } from "./sandboxes.ts";
@@ -38,7 +38,7 @@ api.use(async (c, next) => (apiIsOn(c.env.visit.settings) ? next() : c.notFound(
 api.post("/internal/routes", (c) => syncRoutes(c.env.visit, c.req.query("source") || "default"));
 api.get("/v1/tunnel", (c) => dialTunnel(c.env.visit, c.req.query()));
 api.all("/mcp", (c) => serveMcp(api, c.env.visit));
-for (const add of [addSandboxes, addPreviews, addLinks, addAccounts, addOperations]) add(api);
+for (const add of [addSandboxes, addPreviews, addLinks, addAccounts, addOperatorCalls]) add(api);
 
 api.openAPIRegistry.registerComponent("securitySchemes", "bearer", { type: "http", scheme: "bearer" });
 let openApiDocument: string | undefined;

@@ -3,7 +3,7 @@ import { PortholeError } from "../../core/errors.ts";
 import { MAX_SYNC_BYTES } from "../../core/routes/sync.ts";
 import { isAdminToken } from "../../core/settings/settings.ts";
 import { routeTable } from "../bindings/objects.ts";
-import { accept } from "../directory/directory.ts";
+import { unwrapOutcome } from "../directory/directory.ts";
 import { checkDeclaredLength } from "../transport/bodies.ts";
 import type { Visit } from "../visit/visit.ts";
 
@@ -17,6 +17,6 @@ export async function syncRoutes({ request, settings, env }: Visit, source: stri
     throw new PortholeError("bad_request", "source must be 1 to 64 of A-Z a-z 0-9 _ . -");
   }
   checkDeclaredLength(request.headers, MAX_SYNC_BYTES);
-  const value = accept(await routeTable(env).syncRoutes(source, request.body));
+  const value = unwrapOutcome(await routeTable(env).syncRoutes(source, request.body));
   return Response.json(value);
 }

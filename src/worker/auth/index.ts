@@ -1,5 +1,5 @@
 import { Hono } from "hono";
-import { otherOrigin } from "../../core/access/provenance.ts";
+import { otherOrigin } from "../../core/access/fetch-metadata.ts";
 import { noSuchPreview } from "../../core/errors.ts";
 import { publicOrigin } from "../../core/settings/settings.ts";
 import { JWKS_PATH, serveJwks } from "../identity/assertions.ts";

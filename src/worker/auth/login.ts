@@ -4,8 +4,8 @@ import { isLabel, isReserved } from "../../core/http/hosts.ts";
 import { safeReturnPath } from "../../core/http/paths.ts";
 import { hasExpired, routeBinding, takesLogin } from "../../core/routes/route.ts";
 import { type OidcSettings, publicOrigin } from "../../core/settings/settings.ts";
-import { grantUrl, isMarkedBrowser, LOGIN_MS, markBrowser, type Return } from "../identity/grants.ts";
-import { type Challenge, providerOf } from "../identity/provider.ts";
+import { grantUrl, isMarkedBrowser, LOGIN_MS, markBrowser, type ReturnTarget } from "../identity/grants.ts";
+import { type LoginSecrets, providerOf } from "../identity/provider.ts";
 import { redirect } from "../pages/layout.ts";
 import type { Visit } from "../visit/visit.ts";
 import { identityOf } from "./identity.ts";
@@ -15,8 +15,8 @@ import { readSso, startSso } from "./sso.ts";
 const MAX_PATH_LENGTH = 1024;
 
 /** Sealed into the `state` parameter, so that a login under way takes no cookie of its own. */
-interface LoginState extends Challenge {
-  to: Return;
+interface LoginState extends LoginSecrets {
+  to: ReturnTarget;
   /** The mark of the browser on this host. */
   browser: string;
 }
@@ -25,7 +25,11 @@ interface LoginState extends Challenge {
 export async function start(visit: Visit): Promise<Response> {
   const query = new URLSearchParams(visit.target.query);
   const browser = /^[\w-]{43}$/.exec(query.get("browser") ?? "")?.[0];
-  const to: Return = { label: query.get("rd")?.toLowerCase() ?? "", path: safeReturnPath(query.get("path")), browser };
+  const to: ReturnTarget = {
+    label: query.get("rd")?.toLowerCase() ?? "",
+    path: safeReturnPath(query.get("path")),
+    browser,
+  };
   const binding = await bindingOf(visit, to.label);
   if (!binding) return redirect(publicOrigin(visit.settings, to.label) + to.path);
 

@@ -1,8 +1,4 @@
-import type { Gate } from "../../../durable-objects/gate.ts";
-import type { RouteReplica } from "../../../durable-objects/route-replica.ts";
-import type { RouteTable } from "../../../durable-objects/route-table/index.ts";
-import type { Session } from "../../../durable-objects/session.ts";
-import type { Tunnel } from "../../../durable-objects/tunnel/index.ts";
+import type { Gate, RouteReplica, RouteTable, Session, Tunnel } from "../../../durable-objects/index.ts";
 import { Keyring } from "../../core/credentials/keyring.ts";
 import { PortholeError } from "../../core/errors.ts";
 import { parseSettings, type Settings } from "../../core/settings/settings.ts";

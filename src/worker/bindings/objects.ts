@@ -1,9 +1,10 @@
-import type { RouteTable } from "../../../durable-objects/route-table/index.ts";
-import type { Tunnel } from "../../../durable-objects/tunnel/index.ts";
+import type { RouteReplica, RouteTable, Tunnel } from "../../../durable-objects/index.ts";
 import { BoundedMap } from "../../core/bounded-map.ts";
 import type { Failure } from "../../core/errors.ts";
 import { backoff, sleep } from "../../core/time/deadline.ts";
 import type { Env } from "./env.ts";
+
+export type { ArgumentsOf, OperationName, ResultOf } from "../../../durable-objects/index.ts";
 
 /** What a transaction on the table gave. Without `changed`, it may have changed any entry. */
 export interface Committed<T> {
@@ -17,6 +18,14 @@ export type Outcome<T> = Committed<T> | { failure: Failure };
 
 export function routeTable(env: Env): DurableObjectStub<RouteTable> {
   return env.ROUTE_TABLE.getByName("routes");
+}
+
+export function routeReplica(
+  env: Env,
+  name: string,
+  near?: DurableObjectLocationHint,
+): DurableObjectStub<RouteReplica> {
+  return env.ROUTE_REPLICA.getByName(name, near && { locationHint: near });
 }
 
 /** Deriving an ID takes two hashes. Unlike a stub, it may outlive its request. */

@@ -1,7 +1,7 @@
 import { type Context, Hono } from "hono";
 import type * as z from "zod";
 import type { Actor } from "../../core/access/actor.ts";
-import { isNavigation, isTopLevelNavigation, otherOrigin } from "../../core/access/provenance.ts";
+import { isNavigation, isTopLevelNavigation, otherOrigin } from "../../core/access/fetch-metadata.ts";
 import { linkInput, pageQuery, revocation } from "../../core/api/inputs.ts";
 import { digest } from "../../core/credentials/secrets.ts";
 import { noSuchPreview, PortholeError } from "../../core/errors.ts";

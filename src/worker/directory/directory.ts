@@ -1,8 +1,7 @@
-import type { RouteReplica } from "../../../durable-objects/route-replica.ts";
 import { PortholeError } from "../../core/errors.ts";
 import { type Entries, type EntryKind, entryKey, type Lookup } from "../../core/routes/entries.ts";
 import { configOf, type Env } from "../bindings/env.ts";
-import { type Outcome, routeTable, withRetries } from "../bindings/objects.ts";
+import { type Outcome, routeReplica, routeTable, withRetries } from "../bindings/objects.ts";
 import { type Background, FreshCache } from "./fresh-cache.ts";
 
 const cache = new FreshCache<unknown>(10_000);
@@ -27,7 +26,7 @@ export function noteContinent(continent: unknown): void {
 }
 
 /** Gives a transaction's result, or throws its refusal. This isolate's next request sees what it changed. */
-export function accept<T>(outcome: Outcome<T>): T {
+export function unwrapOutcome<T>(outcome: Outcome<T>): T {
   if ("failure" in outcome) throw PortholeError.from(outcome.failure);
   minVersion = Math.max(minVersion, outcome.version);
   if (outcome.changed) for (const key of outcome.changed) cache.forget(key);
@@ -64,8 +63,6 @@ export class Directory {
     // An isolate keeps to one replica, so that it never sees the table go back in time.
     lot ??= Math.random();
     const name = `${region ?? "home"}-${Math.floor(lot * replicas)}`;
-    const replica = (): DurableObjectStub<RouteReplica> =>
-      this.#env.ROUTE_REPLICA.getByName(name, region && { locationHint: region });
-    return withRetries(() => replica().lookup(keys, { maxAgeMs, minVersion }));
+    return withRetries(() => routeReplica(this.#env, name, region).lookup(keys, { maxAgeMs, minVersion }));
   }
 }

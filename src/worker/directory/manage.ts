@@ -1,12 +1,12 @@
-import type { ArgumentsOf, OperationName, ResultOf } from "../../../durable-objects/route-table/operations.ts";
 import type { Actor } from "../../core/access/actor.ts";
 import type { Sandbox, SandboxRecord } from "../../core/api/types.ts";
 import { digest, tokenKind } from "../../core/credentials/secrets.ts";
 import { isAdminToken } from "../../core/settings/settings.ts";
 import type { Env } from "../bindings/env.ts";
+import type { ArgumentsOf, OperationName, ResultOf } from "../bindings/objects.ts";
 import { type Outcome, routeTable, tunnelFor, withRetries } from "../bindings/objects.ts";
 import type { Visit } from "../visit/visit.ts";
-import { accept } from "./directory.ts";
+import { unwrapOutcome } from "./directory.ts";
 
 /** Asks the route table for one of its operations, as one actor. */
 export type Manage = <N extends OperationName>(name: N, ...args: ArgumentsOf<N>) => Promise<ResultOf<N>>;
@@ -14,7 +14,7 @@ export type Manage = <N extends OperationName>(name: N, ...args: ArgumentsOf<N>)
 export function managerFor(env: Env, actor: Actor): Manage {
   return async <N extends OperationName>(name: N, ...args: ArgumentsOf<N>) => {
     const outcome = await routeTable(env).manage(actor, name, args);
-    return accept(outcome as Outcome<ResultOf<N>>);
+    return unwrapOutcome(outcome as Outcome<ResultOf<N>>);
   };
 }
 

@@ -1,5 +1,5 @@
+import { isNavigation } from "../../core/access/fetch-metadata.ts";
 import { type Caller, decide, type Identity } from "../../core/access/policy.ts";
-import { isNavigation } from "../../core/access/provenance.ts";
 import { GATEWAY_PATH } from "../../core/http/paths.ts";
 import { publicOrigin } from "../../core/settings/settings.ts";
 import { assertIdentity } from "../identity/assertions.ts";
@@ -19,8 +19,8 @@ import { takeTokens } from "./request-tokens.ts";
 export async function admit(visit: Visit, destination: Destination, foreign: boolean): Promise<Response> {
   const { method, headers, address, settings } = visit;
   const { route } = destination;
-  const presented = takeTokens(visit.target, headers);
-  const { target } = presented;
+  const taken = takeTokens(visit.target, headers);
+  const { target } = taken;
   const isOwnPath = target.path.startsWith(GATEWAY_PATH);
   // The query of one of the gateway's own paths may hold a grant.
   const path = isOwnPath ? target.path : target.path + target.query;
@@ -29,14 +29,14 @@ export async function admit(visit: Visit, destination: Destination, foreign: boo
   if (forwardAuth instanceof Response) return forwardAuth;
   if (isOwnPath) return serveOwnPath(visit, route, foreign);
 
-  const { credential, byCookie = false, basis, validUntil, entry, signIn } = await identify(visit, route, presented);
+  const { credential, byCookie = false, source, validUntil, entry, signIn } = await identify(visit, route, taken);
   const caller: Caller = { address, credential, byCookie, foreign, forwardAuth };
   const verdict = decide(route, caller);
   if (!verdict.allowed) return challenge(visit, route, caller, verdict, path);
 
   // An app cannot load under a share link's path, so that is left behind on every tier.
-  if ((presented.inUrl === "path" || (presented.inUrl && basis)) && isNavigation(method, headers)) {
-    const cookies = basis ? [await startSession(visit, route, basis, validUntil)] : [];
+  if ((taken.inUrl === "path" || (taken.inUrl && source)) && isNavigation(method, headers)) {
+    const cookies = source ? [await startSession(visit, route, source, validUntil)] : [];
     return redirect(publicOrigin(settings, route.label) + path, cookies);
   }
   if (destination.disabled) throw sandboxDisabled();

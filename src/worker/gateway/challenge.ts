@@ -1,5 +1,5 @@
+import { isFramed, isNavigation } from "../../core/access/fetch-metadata.ts";
 import type { Caller, Verdict } from "../../core/access/policy.ts";
-import { isFramed, isNavigation } from "../../core/access/provenance.ts";
 import { PortholeError } from "../../core/errors.ts";
 import type { Route } from "../../core/routes/route.ts";
 import { publicOrigin } from "../../core/settings/settings.ts";

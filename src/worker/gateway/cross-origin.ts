@@ -1,4 +1,4 @@
-import { isFramed, isNavigation, isTopLevelNavigation, otherOrigin } from "../../core/access/provenance.ts";
+import { isFramed, isNavigation, isTopLevelNavigation, otherOrigin } from "../../core/access/fetch-metadata.ts";
 import { classifyHost, parseOrigin } from "../../core/http/hosts.ts";
 import type { Route } from "../../core/routes/route.ts";
 import { publicOrigin } from "../../core/settings/settings.ts";

@@ -1,11 +1,11 @@
-import { type Lease, markOf } from "../../core/access/lease.ts";
+import { admissionDigest, type Lease } from "../../core/access/lease.ts";
 import { PortholeError } from "../../core/errors.ts";
 import type { Target } from "../../core/http/paths.ts";
 import { responsePolicyOf } from "../../core/http/response-policy.ts";
 import { publicOrigin } from "../../core/settings/settings.ts";
 import { type HeaderPairs, offers, TCP_PROTOCOL } from "../../tunnel/protocol.ts";
 import { type Outbound, sendByFetch } from "../transport/outbound.ts";
-import { answerOf, present } from "../transport/responses.ts";
+import { appResponseOf, toVisitorResponse } from "../transport/responses.ts";
 import { sendByTunnel } from "../transport/tunnel-call.ts";
 import type { Visit } from "../visit/visit.ts";
 import type { Destination } from "./destination.ts";
@@ -47,12 +47,14 @@ export function forward(visit: Visit, destination: Destination, admission: Admis
   const send = (): Promise<Response> =>
     carrier
       ? sendByTunnel(env, carrier, outbound, { lease: leaseOf(destination, admission), policy })
-      : sendByFetch(env, via, outbound).then((response) => present(answerOf(response), policy, settings));
+      : sendByFetch(env, via, outbound).then((response) =>
+          toVisitorResponse(appResponseOf(response), policy, settings),
+        );
   return route.nodeEndpoint && bodiless ? retryWhileNodeIsFull(route.sandboxId, send) : send();
 }
 
 function leaseOf({ route, sandboxKeys }: Destination, { entry, signIn }: Admission): Lease {
-  return { label: route.label, mark: markOf(route), keys: sandboxKeys.concat(entry ?? []), signIn };
+  return { label: route.label, mark: admissionDigest(route), keys: sandboxKeys.concat(entry ?? []), signIn };
 }
 
 /** A TCP connection arrives as a WebSocket. None of its headers mean anything to the app. */

@@ -7,14 +7,14 @@ import { entryKey } from "../../core/routes/entries.ts";
 import { hasExpired, needsIdentity, type Route } from "../../core/routes/route.ts";
 import { findSignIn } from "../identity/sign-ins.ts";
 import type { Visit } from "../visit/visit.ts";
-import { type Basis, readSessions } from "./app-session.ts";
-import type { Presented } from "./request-tokens.ts";
+import { readSessions, type SessionSource } from "./app-session.ts";
+import type { RequestTokens } from "./request-tokens.ts";
 
 /** A checked credential, and what it rests on. */
-export interface Shown {
+export interface CheckedCredential {
   credential: Credential;
   byCookie?: boolean;
-  basis?: Basis;
+  source?: SessionSource;
   /** When a token from the request stops being valid. */
   validUntil?: number;
   /** The directory entry whose withdrawal ends this credential. */
@@ -23,65 +23,70 @@ export interface Shown {
   signIn?: string;
 }
 
-const NOTHING: Shown = { credential: { kind: "none" } };
+const NO_CREDENTIAL: CheckedCredential = { credential: { kind: "none" } };
 const LINK: Credential = { kind: "link" };
-const secretMarks = new BoundedMap<string, string>(8);
+const fingerprints = new BoundedMap<string, string>(8);
 
 /** Checks what the request shows against this route. An explicit token outranks a cookie. */
-export async function identify(visit: Visit, route: Route, presented: Presented): Promise<Shown> {
+export async function identify(visit: Visit, route: Route, taken: RequestTokens): Promise<CheckedCredential> {
   try {
-    for (const [index, token] of presented.tokens.entries()) {
-      const shown = await checkToken(visit, route, token, index === 0 && presented.inUrl === "path");
-      if (shown) return shown;
+    for (const [index, token] of taken.tokens.entries()) {
+      const checked = await checkToken(visit, route, token, index === 0 && taken.inUrl === "path");
+      if (checked) return checked;
     }
   } catch (error) {
     if (!(error instanceof PortholeError)) throw error;
     return { credential: { kind: "invalid", failure: error.toFailure() } };
   }
-  for (const basis of await readSessions(visit, route)) {
-    const shown = await checkSession(visit, route, basis);
-    if (shown) return { ...shown, byCookie: true };
+  for (const source of await readSessions(visit, route)) {
+    const checked = await checkSession(visit, route, source);
+    if (checked) return { ...checked, byCookie: true };
   }
-  return NOTHING;
+  return NO_CREDENTIAL;
 }
 
 /** Undefined for a token that means nothing on this tier. */
-async function checkToken(visit: Visit, route: Route, token: string, inPath: boolean): Promise<Shown | undefined> {
+async function checkToken(
+  visit: Visit,
+  route: Route,
+  token: string,
+  inPath: boolean,
+): Promise<CheckedCredential | undefined> {
   const kind = tokenKind(token);
   if (kind === "link" && (inPath || route.sharing === "link")) {
     // On another tier a share link only leads to the door, but a dead one leads nowhere.
-    const shown = await checkLink(visit, route, digest(token));
-    return route.sharing === "link" ? shown : undefined;
+    const checked = await checkLink(visit, route, digest(token));
+    return route.sharing === "link" ? checked : undefined;
   }
   if (kind === "key" && needsIdentity(route)) return checkKey(visit, digest(token));
   return kind === undefined && route.sharing === "link" ? checkSignedToken(visit, route, token) : undefined;
 }
 
-async function checkSignedToken(visit: Visit, route: Route, token: string): Promise<Shown> {
+async function checkSignedToken(visit: Visit, route: Route, token: string): Promise<CheckedCredential> {
   const { claims, secret } = await verifyToken(visit.settings.previewSecrets, token, Date.now());
   if (claims.s !== route.sandboxId || claims.p !== route.port) {
     throw new PortholeError("wrong_preview", "This link is for another preview.");
   }
   return {
     credential: LINK,
-    basis: { by: "token", ref: markOf(secret) },
+    source: { by: "token", ref: fingerprintOf(secret) },
     validUntil: (Math.floor(claims.e) + 1) * 1000,
   };
 }
 
-async function checkLink({ directory }: Visit, route: Route, hash: string): Promise<Shown> {
+async function checkLink({ directory }: Visit, route: Route, hash: string): Promise<CheckedCredential> {
   const link = await directory.find("link", hash);
   if (!link || link.previewId !== route.previewId) throw noSuchPreview();
   if (hasExpired(link, Date.now())) throw new PortholeError("expired", "This link has expired.");
   return {
     credential: LINK,
-    basis: { by: "link", ref: hash },
+    source: { by: "link", ref: hash },
     validUntil: link.expiresAt,
     entry: entryKey("link", hash),
   };
 }
 
-async function checkKey({ directory }: Visit, hash: string): Promise<Shown> {
+async function checkKey({ directory }: Visit, hash: string): Promise<CheckedCredential> {
   const key = await directory.find("key", hash);
   if (!key) throw new PortholeError("invalid_token", "This API key is not valid, or no longer.");
   return {
@@ -91,10 +96,16 @@ async function checkKey({ directory }: Visit, hash: string): Promise<Shown> {
 }
 
 /** Undefined once what earned the session is gone. */
-async function checkSession(visit: Visit, route: Route, { by, ref }: Basis): Promise<Shown | undefined> {
+async function checkSession(
+  visit: Visit,
+  route: Route,
+  { by, ref }: SessionSource,
+): Promise<CheckedCredential | undefined> {
   switch (by) {
     case "token":
-      return visit.settings.previewSecrets.some((secret) => markOf(secret) === ref) ? { credential: LINK } : undefined;
+      return visit.settings.previewSecrets.some((secret) => fingerprintOf(secret) === ref)
+        ? { credential: LINK }
+        : undefined;
     case "link": {
       const link = await visit.directory.find("link", ref);
       return link && !hasExpired(link, Date.now()) ? { credential: LINK, entry: entryKey("link", ref) } : undefined;
@@ -109,7 +120,7 @@ async function checkSession(visit: Visit, route: Route, { by, ref }: Basis): Pro
 }
 
 /** Lets a session end when the secret that signed its token is retired. */
-function markOf(secret: string): string {
-  if (!secretMarks.has(secret)) secretMarks.set(secret, digest(secret).slice(0, 12));
-  return secretMarks.get(secret) as string;
+function fingerprintOf(secret: string): string {
+  if (!fingerprints.has(secret)) fingerprints.set(secret, digest(secret).slice(0, 12));
+  return fingerprints.get(secret) as string;
 }

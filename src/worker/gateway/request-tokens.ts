@@ -7,7 +7,7 @@ import { spliceSignedToken } from "../../core/http/query.ts";
 const SHARE_PATH = /^\/exposed\/(tk_[\w-]{43})(\/.*)?$/s;
 
 /** The tokens that a request carries for the gateway, and its target without them. */
-export interface Presented {
+export interface RequestTokens {
   target: Target;
   /** In order of precedence: path, query, `Porthole-Token`, `Authorization`. */
   tokens: string[];
@@ -19,7 +19,7 @@ export function isGatewayToken(token: string): boolean {
   return tokenKind(token) !== undefined || looksSigned(token);
 }
 
-export function takeTokens(target: Target, headers: HeaderReader): Presented {
+export function takeTokens(target: Target, headers: HeaderReader): RequestTokens {
   const share = SHARE_PATH.exec(target.path);
   const { query, token } = spliceSignedToken(target.query);
   const bearer = bearerOf(headers.get("authorization"));

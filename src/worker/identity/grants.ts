@@ -16,7 +16,7 @@ export const START_PATH: string = `${GATEWAY_PATH}start`;
 export const CALLBACK_PATH: string = `${GATEWAY_PATH}cb`;
 
 /** Where a sign-in leads. `browser` is unknown when it began at auth.<domain> itself. */
-export interface Return {
+export interface ReturnTarget {
   label: string;
   path: string;
   browser?: string | undefined;
@@ -56,7 +56,7 @@ export function beginLogin(visit: Visit, label: string, path: string): Response 
 /** On auth.<domain>: where a signed-in browser goes next. Without a mark, it first has to fetch one. */
 export async function grantUrl(
   visit: Visit,
-  { label, path, browser }: Return,
+  { label, path, browser }: ReturnTarget,
   on: string,
   signIn: string,
 ): Promise<string> {

@@ -12,7 +12,7 @@ const MAX_ANSWER_BYTES = 1024 * 1024;
 export type Claims = Record<string, unknown>;
 
 /** What one login has to remember between leaving for the provider and coming back. */
-export interface Challenge {
+export interface LoginSecrets {
   nonce: string;
   verifier: string;
 }
@@ -56,7 +56,7 @@ export class Provider {
     });
   }
 
-  async authorizationUrl(state: string, { nonce, verifier }: Challenge, otherAccount: boolean): Promise<string> {
+  async authorizationUrl(state: string, { nonce, verifier }: LoginSecrets, otherAccount: boolean): Promise<string> {
     const server = await this.discover();
     const url = new URL(server.authorization_endpoint as string);
     const parameters = {
@@ -73,7 +73,7 @@ export class Provider {
   }
 
   /** Trades the callback's code for verified claims. The caller has checked `state`. */
-  async finishLogin(callback: URLSearchParams, { nonce, verifier }: Challenge): Promise<Claims> {
+  async finishLogin(callback: URLSearchParams, { nonce, verifier }: LoginSecrets): Promise<Claims> {
     const server = await this.discover();
     const code = readCallback(server, this.#client, callback);
     const { response, tokens } = await this.#step("token exchange", async () => {

@@ -1,4 +1,4 @@
-import type { SignIn } from "../../../durable-objects/session.ts";
+import type { SignIn } from "../../core/access/policy.ts";
 import { hasExpired } from "../../core/routes/route.ts";
 import { configOf, type Env } from "../bindings/env.ts";
 import { withRetries } from "../bindings/objects.ts";

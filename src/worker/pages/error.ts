@@ -1,5 +1,5 @@
 import { html } from "hono/html";
-import { wantsPage } from "../../core/access/provenance.ts";
+import { wantsPage } from "../../core/access/fetch-metadata.ts";
 import type { ErrorCode, PortholeError } from "../../core/errors.ts";
 import { type Markup, type Page, renderPage } from "./layout.ts";
 

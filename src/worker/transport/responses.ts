@@ -4,7 +4,7 @@ import type { Settings } from "../../core/settings/settings.ts";
 import { isEventStream, withHeartbeat } from "./event-stream.ts";
 
 /** An app's answer, from whichever transport. Header names are lower case. */
-export interface Answer {
+export interface AppResponse {
   status: number;
   headers: HeaderPairs;
   body?: ReadableStream | Uint8Array | null;
@@ -13,9 +13,9 @@ export interface Answer {
   encodeBody?: "manual";
 }
 
-export type Present = (answer: Answer) => Response;
+export type BuildResponse = (answer: AppResponse) => Response;
 
-export function answerOf(response: Response): Answer {
+export function appResponseOf(response: Response): AppResponse {
   const { status, body } = response;
   const headers: HeaderPairs = [];
   response.headers.forEach((value, name) => {
@@ -25,7 +25,11 @@ export function answerOf(response: Response): Answer {
 }
 
 /** The response that a visitor gets. Without a policy, the answer is for the gateway itself. */
-export function present(answer: Answer, policy: ResponsePolicy | undefined, { selfHosted }: Settings): Response {
+export function toVisitorResponse(
+  answer: AppResponse,
+  policy: ResponsePolicy | undefined,
+  { selfHosted }: Settings,
+): Response {
   const { status, body = null, webSocket, encodeBody } = answer;
   const pairs = policy
     ? applyResponsePolicy(answer.headers, policy)

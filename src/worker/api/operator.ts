@@ -3,7 +3,7 @@ import type { GatewayStatus } from "../../core/api/types.ts";
 import { publicOrigin } from "../../core/settings/settings.ts";
 import { VERSION } from "../../core/version.ts";
 import { routeTable } from "../bindings/objects.ts";
-import { accept } from "../directory/directory.ts";
+import { unwrapOutcome } from "../directory/directory.ts";
 import { providerOf } from "../identity/provider.ts";
 import { asPortholeError } from "../logging/log.ts";
 import type { Visit } from "../visit/visit.ts";
@@ -13,7 +13,7 @@ import { gatewayStatus } from "./outputs.ts";
 const BACKUP_TYPE = "application/x-ndjson";
 
 /** What the operator needs: a status, and backups. */
-export function addOperations(api: Api): void {
+export function addOperatorCalls(api: Api): void {
   endpoint(api, "GET /v1/status", {
     name: "getStatus",
     summary: "Show the version, try the identity provider, and list doubtful settings (admin only)",
@@ -52,7 +52,9 @@ export function addOperations(api: Api): void {
   });
   api.post("/v1/import", async ({ env: { visit }, req }) => {
     requireAdmin(await authenticate(visit));
-    const value = accept(await routeTable(visit.env).importBackup(visit.request.body, req.query("replace") === "true"));
+    const value = unwrapOutcome(
+      await routeTable(visit.env).importBackup(visit.request.body, req.query("replace") === "true"),
+    );
     return Response.json(value);
   });
 }
