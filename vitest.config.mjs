@@ -1,5 +1,6 @@
 import { cloudflareTest } from "@cloudflare/vitest-plugin";
 import { defineConfig } from "vitest/config";
+import { pageScriptDefinition } from "./scripts/lib/page-script.mjs";
 import { COMPATIBILITY_DATE, COMPATIBILITY_FLAGS, OBJECT_BINDINGS } from "./src/node/serve/workerd-config.ts";
 
 // Nothing here may call out.
@@ -37,6 +38,7 @@ export default defineConfig({
     projects: [
       {
         plugins: [inWorkerd],
+        define: await pageScriptDefinition(),
         test: { name: "unit", include: ["test/unit/*.test.js"], ...patience },
       },
       { test: { name: "sockets", include: ["test/{conformance,system,browser}/*.test.js"], ...patience } },

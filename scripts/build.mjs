@@ -1,9 +1,11 @@
 // Builds dist/. Runs on Node 20, because npm runs it when the package is installed from git.
+
 import { execFileSync } from "node:child_process";
 import { chmodSync, rmSync, writeFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
 import { thirdPartyNotices } from "./lib/notices.mjs";
+import { pageScriptDefinition } from "./lib/page-script.mjs";
 
 process.chdir(fileURLToPath(new URL("..", import.meta.url)));
 
@@ -28,6 +30,7 @@ const results = await Promise.all([
     outfile: "dist/worker.mjs",
     conditions: ["workerd", "worker", "browser"],
     external: ["cloudflare:*"],
+    define: await pageScriptDefinition(),
   }),
   build({ ...forNode, entryPoints: ["src/node/cli/main.ts"], outfile: "dist/porthole.mjs" }),
   build({ ...forNode, entryPoints: ["src/node/cli/main-connector.ts"], outfile: "dist/porthole-connector.mjs" }),

@@ -31,6 +31,6 @@ if (process.argv.includes("--browser") && !(await findChromium())) {
   console.error("Installing Chromium.");
   const viaApt =
     process.getuid?.() === 0 && run("apt-get", "update", "-qq") && run("apt-get", "install", "-yqq", "chromium");
-  if (!viaApt) run("npx", "playwright-core", "install", "chromium");
+  if (!viaApt) run("node", "node_modules/playwright-core/cli.js", "install", "chromium");
   if (!(await findChromium())) fail("Chromium could not be installed. Install it, or set CHROMIUM to its path.");
 }

@@ -6,7 +6,16 @@ import type { Store } from "./store.ts";
 const LINES_PER_CHUNK = 500;
 
 /** The tables of a backup, other than `entries`. */
-export const RECORD_TABLES: readonly string[] = ["sandboxes", "previews", "freed_labels", "links", "keys", "audit"];
+export const RECORD_TABLES: readonly string[] = [
+  "sandboxes",
+  "previews",
+  "freed_labels",
+  "links",
+  "keys",
+  "audit",
+  "defaults",
+  "restrictions",
+];
 export const ENTRY_COLUMNS: readonly string[] = ["key", "body", "source", "sandbox_id"];
 export const LIVE_ENTRIES = "entries WHERE body IS NOT NULL OR source IS NOT NULL";
 

@@ -1,13 +1,13 @@
-import { type Actor, requireAdmin, requireManager } from "../../src/core/access/actor.ts";
+import { type Actor, requireManager } from "../../src/core/access/actor.ts";
 import { makePin } from "../../src/core/access/pin.ts";
 import type { List, PreviewInput, SharedPreview } from "../../src/core/api/types.ts";
 import { randomName } from "../../src/core/credentials/secrets.ts";
 import { PortholeError } from "../../src/core/errors.ts";
-import { addressFields, combinationProblem, policyFields } from "../../src/core/routes/fields.ts";
 import { recordEvent } from "./audit.ts";
 import { addLink } from "./links.ts";
 import { findObstacles } from "./obstacles.ts";
-import { endPreview, publishPreview, requireWithinCap, viewPreview } from "./preview-lifecycle.ts";
+import { endPreview, publishPreview, viewPreview } from "./preview-lifecycle.ts";
+import { requireWithinRestrictions, restrictPort } from "./restrictions.ts";
 import {
   activePreviews,
   type PreviewRow,
@@ -19,11 +19,7 @@ import {
   visible,
 } from "./rows.ts";
 import type { Store } from "./store.ts";
-
-const ADDRESS_KEYS = Object.keys(addressFields) as (keyof typeof addressFields)[];
-const TERM_KEYS = [...(Object.keys(policyFields) as (keyof typeof policyFields)[]), ...ADDRESS_KEYS];
-/** Routes are cached by the thousand in each isolate. */
-const MAX_TERMS_BYTES = 32 * 1024;
+import { findDifference, readTerms } from "./terms.ts";
 
 /** Gives a port its one preview. A repeat gets the same preview, with a new share link. */
 export function exposePort(
@@ -45,8 +41,11 @@ export function exposePort(
     const message = `Port ${input.port} already has a preview with another ${difference}.`;
     throw new PortholeError("conflict", `${message} Repeat its settings, or set replace to true.`);
   }
+  const before = active.map((row) => ({ port: row.port, ...termsOf(row) }));
+  const after = [...before.filter(({ port }) => port !== input.port), input];
+  // A limit that was lowered since does not stop a preview from being replaced.
+  if (countPorts(after) > countPorts(before)) requireRoom(sandbox, countPorts(after));
   if (current) endPreview(store, actor, current, "revoked", "replaced");
-  else requireRoom(sandbox, active.length + 1);
   return { preview: addPreview(store, actor, sandbox, terms, input, current?.label), created: true };
 }
 
@@ -60,7 +59,7 @@ export function declarePorts(
   const sandbox = findOpenSandbox(store, actor, sandboxId);
   const twice = inputs.find(({ port }, index) => inputs.findIndex((other) => other.port === port) !== index);
   if (twice) throw new PortholeError("bad_request", `Port ${twice.port} is listed twice.`);
-  requireRoom(sandbox, inputs.length);
+  requireRoom(sandbox, countPorts(inputs));
 
   const active = activePreviews(store, sandboxId);
   const plan = inputs.map((input) => {
@@ -89,46 +88,16 @@ function findOpenSandbox(store: Store, actor: Actor, id: string): SandboxRow {
   return sandbox;
 }
 
+function countPorts(previews: Pick<PreviewInput, "port" | "companions">[]): number {
+  return new Set(previews.flatMap(({ port, companions = [] }) => [port, ...companions])).size;
+}
+
 function requireRoom({ max_ports }: SandboxRow, count: number): void {
   if (count <= max_ports) return;
   throw new PortholeError(
     "port_limit",
-    `This sandbox may expose ${max_ports} ports at once (maxPorts). Revoke one first.`,
+    `This sandbox may expose ${max_ports} ports at once (maxPorts), companions included. Revoke one first.`,
   );
-}
-
-/** The terms that an input asks for. Defaults are left out, so that equal terms are equal text. */
-function readTerms(store: Store, actor: Actor, sandbox: SandboxRow, input: PreviewInput): Terms {
-  const isDefault = (key: keyof PreviewInput, value = input[key]): boolean =>
-    !value || (Array.isArray(value) && value.length === 0) || (key === "hostMode" && value === "localhost");
-  const terms: Terms = {
-    protocol: input.protocol ?? "http",
-    sharing: input.sharing ?? (sandbox.org_id ? "private" : "link"),
-    ...Object.fromEntries(TERM_KEYS.filter((key) => !isDefault(key)).map((key) => [key, input[key]])),
-  };
-  const addressed = ADDRESS_KEYS.some((key) => key in terms);
-  if (addressed) requireAdmin(actor, "Setting an address, token or via");
-  requireWithinCap(actor, sandbox, terms.sharing);
-
-  const problem =
-    combinationProblem({ via: `tunnel:${sandbox.sandbox_id}`, ...terms }, store.settings.forwardAuthAllow) ??
-    (addressed && terms.protocol === "tcp" ? "a tcp preview always leads through its own sandbox's tunnel" : undefined);
-  if (problem) throw new PortholeError("bad_request", problem);
-  if (JSON.stringify(terms).length > MAX_TERMS_BYTES)
-    throw new PortholeError("too_large", "A preview's lists may total 32 KiB.");
-  return terms;
-}
-
-/** The name of a setting in which an existing preview differs from what is asked. */
-function findDifference(
-  current: PreviewRow,
-  terms: Terms,
-  { label = current.label }: PreviewInput,
-): string | undefined {
-  if (label !== current.label) return "label";
-  const before = termsOf(current);
-  const keys = ["sharing", "protocol", ...TERM_KEYS] as const;
-  return keys.find((key) => JSON.stringify(before[key]) !== JSON.stringify(terms[key]));
 }
 
 /** Applies what may change without a new preview. Only `replace` can put an expiry off. */
@@ -141,9 +110,11 @@ function amend(
   const asked = store.after(ttlSeconds);
   if (asked !== null && (replace || asked < (row.expires_at ?? Infinity))) {
     store.update("previews", "id", row, { expires_at: asked });
+    requireWithinRestrictions(store, actor, row);
     publishPreview(store, row);
     recordEvent(store, actor, "preview.changed", row, row.id, { label: row.label, ttlSeconds });
   }
+  restrictPort(store, actor, row);
   const changes = {
     description: description ?? row.description,
     metadata: metadata ? JSON.stringify(metadata) : row.metadata,
@@ -179,7 +150,9 @@ function addPreview(
     ended_at: null,
     reason: null,
   };
+  requireWithinRestrictions(store, actor, row);
   store.insert("previews", row);
+  restrictPort(store, actor, row);
   publishPreview(store, row);
   recordEvent(store, actor, "preview.created", row, row.id, { label, port: row.port, sharing: terms.sharing });
   return { ...withLink(store, actor, row, input), pin: pin?.pin };

@@ -51,8 +51,8 @@ export class RouteTable extends DurableObject<Env> {
 
   importBackup(body: ReadableStream<Uint8Array> | null, replace: boolean): Promise<Outcome<{ rows: number }>> {
     return outcomeOf(() =>
-      withStagedBackup(this.ctx.storage.sql, body, (job) =>
-        this.#transact((store) => restoreBackup(store, job, replace)),
+      withStagedBackup(this.ctx.storage.sql, body, (job, format) =>
+        this.#transact((store) => restoreBackup(store, job, format, replace)),
       ),
     );
   }

@@ -15,17 +15,18 @@ import {
   updateSandbox,
 } from "./sandboxes.ts";
 import type { Store } from "./store.ts";
+import { defaultHostMode } from "./terms.ts";
 
 /** All that the API and the console can ask of the table. Each checks its actor's rights itself. */
 const OPERATIONS = {
   ...{ createSandbox, getSandbox, listSandboxes, updateSandbox, rotateConnectorToken, destroySandbox, describeSelf },
   ...{ exposePort, declarePorts, getPreview, listPreviews, revokePreview, revokePort, rotatePin, approveSigning },
-  ...{ createLink, listLinks, revokeLink, createKey, listKeys, revokeKey, listAudit },
+  ...{ createLink, listLinks, revokeLink, createKey, listKeys, revokeKey, listAudit, defaultHostMode },
 };
 
 export type OperationName = keyof typeof OPERATIONS;
 export type ArgumentsOf<N extends OperationName> =
-  Parameters<(typeof OPERATIONS)[N]> extends [Store, Actor, ...infer Rest] ? Rest : never;
+  Parameters<(typeof OPERATIONS)[N]> extends [Store, Actor, ...infer Rest] ? Rest : [];
 export type ResultOf<N extends OperationName> = ReturnType<(typeof OPERATIONS)[N]>;
 
 export function perform(store: Store, actor: Actor, name: OperationName, args: unknown[]): unknown {

@@ -13,7 +13,7 @@ import type { Store } from "./store.ts";
 const ENDED_PER_SANDBOX = 1000;
 
 export function publishPreview(store: Store, row: PreviewRow): void {
-  const terms = termsOf(row);
+  const { modeByDefault: _, ...terms } = termsOf(row);
   const hasAddress = terms.nodeEndpoint ?? terms.upstream;
   store.publish("route", row.label, {
     ...terms,
@@ -78,7 +78,7 @@ export function findShareable(store: Store, actor: Actor, id: string): PreviewRo
 }
 
 export function viewPreview(store: Store, actor: Actor, row: PreviewRow): Preview {
-  const { token: _, nodeEndpoint, upstream, via, ...terms } = termsOf(row);
+  const { token: _, modeByDefault: __, nodeEndpoint, upstream, via, ...terms } = termsOf(row);
   const revoked = row.status === "revoked";
   return {
     id: row.id,

@@ -1,8 +1,9 @@
-import { BACKUP_FORMAT, BACKUP_HEADER, BackupSum } from "../../src/core/api/backup-format.ts";
+import { BACKUP_FORMAT, BackupSum } from "../../src/core/api/backup-format.ts";
 import { PortholeError } from "../../src/core/errors.ts";
 import { recordEvent } from "./audit.ts";
 import { dropJob, ENTRY_COLUMNS, LIVE_ENTRIES, newJob, RECORD_TABLES } from "./backup.ts";
 import type { SandboxRow } from "./rows.ts";
+import { FROM_FORMAT_1 } from "./schema.ts";
 import type { Store } from "./store.ts";
 
 /** What a row of a Durable Object may hold. */
@@ -16,16 +17,17 @@ function refuse(cause: string): PortholeError {
 export async function withStagedBackup<T>(
   sql: SqlStorage,
   body: ReadableStream<Uint8Array> | null,
-  restore: (job: string) => Promise<T>,
+  restore: (job: string, format: number) => Promise<T>,
 ): Promise<T> {
   const [job, sum] = [newJob(), new BackupSum()];
   let state: "header" | "rows" | "done" = "header";
+  let format = 0;
   try {
     for await (const line of linesOf(body)) {
       if (state === "header") {
-        const format = Number(/^\{"portholeBackup":(\d+)/.exec(line)?.[1]);
+        format = Number(/^\{"portholeBackup":(\d+)/.exec(line)?.[1]);
         if (format > BACKUP_FORMAT) throw refuse(`This backup has format ${format}, which needs a later release.`);
-        if (line !== BACKUP_HEADER) break;
+        if (format < 1 || line !== JSON.stringify({ portholeBackup: format })) break;
         state = "rows";
       } else if (state === "rows" && line.startsWith("[")) {
         sum.add(line);
@@ -35,14 +37,14 @@ export async function withStagedBackup<T>(
     }
     if (state !== "done")
       throw refuse(state === "header" ? "This is not a Porthole backup." : "The backup is cut off.");
-    return await restore(job);
+    return await restore(job, format);
   } finally {
     dropJob(sql, job);
   }
 }
 
 /** Makes the table hold what a staged backup does. */
-export function restoreBackup(store: Store, job: string, replace: boolean): { rows: number } {
+export function restoreBackup(store: Store, job: string, format: number, replace: boolean): { rows: number } {
   if (!replace && store.first(`SELECT 1 FROM ${LIVE_ENTRIES} LIMIT 1`)) {
     throw new PortholeError(
       "conflict",
@@ -71,6 +73,7 @@ export function restoreBackup(store: Store, job: string, replace: boolean): { ro
       throw refuse(`Line ${rows + 1} of the backup is not a valid row.`);
     }
   }
+  if (format === 1) store.run(FROM_FORMAT_1);
   for (const { sandbox_id, token_hash, epoch } of connected) {
     if (store.first(`${active} AND sandbox_id = ? AND token_hash = ?`, sandbox_id, token_hash)) continue;
     store.disconnects.push({ sandboxId: sandbox_id, epoch: epoch + 1, ended: false });

@@ -43,6 +43,8 @@ export interface PreviewRow extends OwnerColumns {
 export interface Terms extends Policy, Address {
   sharing: Tier;
   protocol: "http" | "tcp";
+  /** `hostMode` was the gateway's choice, not the caller's. */
+  modeByDefault?: true | undefined;
 }
 
 export function termsOf(row: PreviewRow): Terms {

@@ -110,6 +110,7 @@ export function endSandbox(store: Store, actor: Actor, row: SandboxRow, status: 
   for (const preview of activePreviews(store, row.sandbox_id)) {
     endPreview(store, actor, preview, status === "expired" ? "expired" : "revoked", `the sandbox was ${status}`);
   }
+  store.run("DELETE FROM restrictions WHERE sandbox_id = ?", row.sandbox_id);
   retireToken(store, row, true);
   store.update("sandboxes", "sandbox_id", row, { status, ended_at: store.now });
   publishSandbox(store, row);

@@ -1,4 +1,22 @@
-export const ROUTE_TABLE_SCHEMA: readonly string[] = [
+import type { Step } from "../migrate.ts";
+
+/** Fills in what format 1 did not store, in a table that it left or that its backup was restored to. */
+export const FROM_FORMAT_1 = `
+  -- Its apps go on seeing what they saw.
+  DELETE FROM defaults;
+  INSERT INTO defaults (host_mode) VALUES ('localhost');
+
+  -- Only the audit trail knows who made a preview. Where it has forgotten, the admin is assumed.
+  INSERT INTO restrictions (sandbox_id, port, rank, terms, expires_at)
+  SELECT sandbox_id, port, rank, json_remove(terms, '$.token'), expires_at FROM (
+    SELECT *, coalesce((
+      SELECT CASE WHEN actor LIKE 'sandbox:%' THEN 0 WHEN actor = 'admin' THEN 2 ELSE 1 END FROM audit
+      WHERE audit.sandbox_id = previews.sandbox_id AND target = previews.id AND action = 'preview.created'
+    ), 2) AS rank FROM previews WHERE status = 'active'
+  ) WHERE rank > 0;
+`;
+
+export const ROUTE_TABLE_SCHEMA: readonly Step[] = [
   `
   -- Deletions up to floor are forgotten. The lineage tells this table from any that stood here before.
   CREATE TABLE feed (version INTEGER NOT NULL, floor INTEGER NOT NULL, lineage TEXT NOT NULL);
@@ -64,5 +82,17 @@ export const ROUTE_TABLE_SCHEMA: readonly string[] = [
 
   -- The lines of a backup on its way out or in. A job's name starts with the time it began.
   CREATE TABLE staging (seq INTEGER PRIMARY KEY, job TEXT NOT NULL, line TEXT NOT NULL);
+  `,
+  (found) => `
+  -- One row: what a new preview gets when neither it nor a setting says.
+  CREATE TABLE defaults (seq INTEGER PRIMARY KEY, host_mode TEXT NOT NULL);
+  INSERT INTO defaults (host_mode) VALUES ('auto');
+
+  -- The terms on which the admin, or a key, last exposed a port. They outlive the preview.
+  CREATE TABLE restrictions (
+    seq INTEGER PRIMARY KEY, sandbox_id TEXT NOT NULL, port INTEGER NOT NULL, rank INTEGER NOT NULL,
+    terms TEXT NOT NULL, expires_at INTEGER, UNIQUE (sandbox_id, port, rank)
+  );
+  ${found === 1 ? FROM_FORMAT_1 : ""}
   `,
 ];

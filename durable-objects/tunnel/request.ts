@@ -43,7 +43,7 @@ export function explain(error: unknown, { head, timeoutMs }: TunnelCall): Portho
     case "unreachable":
       return unavailable("The upstream is unreachable from the sandbox's connector.");
     case "invalid":
-      return invalidResponse();
+      return typeof head.to === "number" ? notHttp(head.to) : invalidResponse();
     case "timeout":
       return silentUpstream(timeoutMs);
     case "lost":
@@ -53,4 +53,9 @@ export function explain(error: unknown, { head, timeoutMs }: TunnelCall): Portho
     default:
       return unavailable("The app closed the connection without a whole response.");
   }
+}
+
+function notHttp(port: number): PortholeError {
+  const advice = `If it speaks gRPC, only HTTP/2 or another protocol, expose it as ${port}/tcp and use porthole forward.`;
+  return unavailable(`${invalidResponse().message} ${advice}`);
 }

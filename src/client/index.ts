@@ -4,7 +4,7 @@ import { SandboxHandle } from "./sandbox.ts";
 import { type ClientOptions, path, Transport } from "./transport.ts";
 
 export type * from "../core/api/types.ts";
-export type { Address, Policy, Tier } from "../core/routes/route.ts";
+export type { Address, HostMode, Policy, Tier } from "../core/routes/route.ts";
 export { PortholeGuest } from "./guest.ts";
 export { SandboxHandle } from "./sandbox.ts";
 export { type ClientOptions, everyItem, PortholeApiError } from "./transport.ts";

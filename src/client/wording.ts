@@ -1,4 +1,4 @@
-import type { AuditEvent, SharedPreview } from "../core/api/types.ts";
+import type { AuditEvent, Preview, SharedPreview } from "../core/api/types.ts";
 
 /** The URL to hand to a person. Only on the `link` tier does the share link open anything by itself. */
 export function urlToOpen({ sharing, shareUrl, url }: SharedPreview): string {
@@ -23,6 +23,20 @@ export function audienceOf({
   }[sharing as string];
   if (!who && !orgId) return `Nobody can open it: the ${sharing} tier needs a sandbox with an org.`;
   return `${who ?? `Signed-in members of ${orgId}`} can open it${narrowed ? ", if they also pass its lists" : ""}.`;
+}
+
+/** What a preview's owner should know before handing out its link. */
+export function warningsOf({ companions, hostMode, port }: Preview): string[] {
+  if (!companions?.length || hostMode === "auto" || hostMode === "transparent") return [];
+  return [
+    `In this host mode, pages reach localhost:${companions[0]} only as /__porthole/${companions[0]}/. ` +
+      `To have their addresses translated, expose port ${port} with the host mode auto.`,
+  ];
+}
+
+/** `5173`, `5173 +8000` or `5432/tcp`. */
+export function portList({ port, protocol, companions = [] }: Preview): string {
+  return [protocol === "tcp" ? `${port}/tcp` : port, ...companions].join(" +");
 }
 
 export function detailsOf({ detail, target }: AuditEvent): string {

@@ -3,32 +3,29 @@ import { join, resolve } from "node:path";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { freePort, start, startCli } from "../../scripts/lib/processes.mjs";
 import { browserPerFile } from "../support/browser.js";
-import { makeCertificate } from "../support/certificate.js";
-import { gatewayAt, startGateway } from "../support/gateway.js";
+import { startGatewayElsewhere } from "../support/elsewhere.js";
+import { sign } from "../support/gateway.js";
+import { NODE_TOKEN, startNode } from "../support/mitos-node.js";
 import { startNetwork } from "../support/network.js";
 import { startVite } from "../support/vite.js";
 
 // Dev servers make exceptions for *.localhost, so these run under a domain that they have to be talked into.
-const newPage = browserPerFile();
 let gateway;
-let api;
+const newPage = browserPerFile(() => gateway);
 beforeAll(async () => {
-  const [port, plainPort, { flags }] = [await freePort(), await freePort(), await makeCertificate(["*.preview.test"])];
-  const args = [...flags, "--http-addr", `127.0.0.1:${plainPort}`];
-  gateway = await startGateway({ domain: "preview.test", port, args, env: { PORTHOLE_PUBLIC_PORT: port } });
-  api = gatewayAt(plainPort);
+  gateway = await startGatewayElsewhere({ env: { PORTHOLE_HOST_MODE: "auto" } });
 });
 afterAll(() => gateway.stop());
 
 async function share(port, env) {
-  const run = startCli(["share", String(port)], { env: { ...api.env, ...env } });
+  const run = startCli(["share", String(port)], { env: { ...gateway.env, ...env } });
   onTestFinished(() => run.stop());
   const [link] = await run.waitFor(/https:\S+(?=\n)/);
   return { run, link };
 }
 
 test("porthole share: Vite hot-reloads, again after the gateway or the network restarts, until Ctrl-C", async () => {
-  const [vite, network, page] = await Promise.all([startVite(), startNetwork(api.port), newPage()]);
+  const [vite, network, page] = await Promise.all([startVite(), startNetwork(gateway.port), newPage()]);
   const { run, link } = await share(vite.port, { PORTHOLE_URL: network.url });
   onTestFinished(() => network.stop());
   await vite.expectHotReload(page, link);
@@ -49,6 +46,14 @@ test("porthole share: Vite hot-reloads, again after the gateway or the network r
   await page.goto("about:blank");
   expect(await run.stop("SIGINT")).toBe(0);
   expect((await page.goto(link)).status()).toBe(404);
+});
+
+test("Vite behind a Mitos node hot-reloads, with PORTHOLE_HOST_MODE", async () => {
+  const [vite, node, page] = await Promise.all([startVite(), startNode(), newPage()]);
+  onTestFinished(() => node.stop());
+  const address = { nodeEndpoint: `127.0.0.1:${node.port}`, token: NODE_TOKEN };
+  await gateway.sync([{ label: "mitos", sandboxID: "s", port: vite.port, sharing: "link", ...address }]);
+  await vite.expectHotReload(page, `${gateway.origin("mitos")}/?token=${sign("s", vite.port)}`);
 });
 
 test("Next.js dev hot-reloads and runs a Server Action, with no configuration", { timeout: 180_000 }, async () => {

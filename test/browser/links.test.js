@@ -5,6 +5,7 @@ import { freePort, listenOn, start } from "../../scripts/lib/processes.mjs";
 import { startApp } from "../support/app.js";
 import { browserPerFile } from "../support/browser.js";
 import { sign, startGateway } from "../support/gateway.js";
+import { startSite } from "../support/site.js";
 import { startVite } from "../support/vite.js";
 
 const newPage = browserPerFile();
@@ -67,4 +68,22 @@ test("a preview works in the iframe of a listed site, and not in another's", asy
   await page.frameLocator("iframe").getByText("connected").waitFor();
   await page.goto(`http://stranger.localhost:${portalPort}/`);
   await page.frameLocator("iframe").getByText("403 origin_refused").waitFor();
+});
+
+test("a site in allowedOrigins can post the visitor back, as an identity provider does", async () => {
+  const [app, provider] = [await startSite(), await startSite()];
+  provider.files["/"] = `<form method="post" action="${gateway.origin("posted")}/back"><button>go</button></form>`;
+  const allowedOrigins = [`http://login.localhost:${provider.port}`];
+  await gateway.sync([route("posted", app.port, { sharing: "link", allowedOrigins })]);
+  const page = await newPage();
+  await page.goto(`${gateway.origin("posted")}/?token=${sign("posted", app.port)}`);
+  for (const [name, outcome] of [
+    ["stranger", "401 unauthenticated"],
+    ["login", "at /back"],
+  ]) {
+    await page.goto(`http://${name}.localhost:${provider.port}`);
+    await page.getByText("go").click();
+    await page.getByText(outcome).waitFor();
+  }
+  expect(app.asked.filter((path) => path === "/back")).toHaveLength(1);
 });

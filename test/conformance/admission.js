@@ -183,6 +183,20 @@ export function admission(t) {
     expect((await send(origin, { headers: { cookie, ...framed("https://other.example") } })).status).toBe(403);
   });
 
+  test("only an allowed origin's form is admitted by the cookie that other sites can send", async () => {
+    const provider = "https://login.example.com";
+    const { origin, exchange } = await opened({ allowedOrigins: [provider] });
+    const [cookie] = exchange.headers["set-cookie"].find((line) => line.includes("SameSite=None")).split(";");
+    const statusOf = async (method, headers) =>
+      (await send(origin, { method, headers: { ...PAGE, "sec-fetch-site": "cross-site", cookie, ...headers } })).status;
+    expect([
+      await statusOf("POST", { origin: provider }),
+      await statusOf("POST", { origin: "https://other.example" }),
+      await statusOf("POST", { origin: provider, "sec-fetch-mode": "cors" }),
+      await statusOf("GET", {}),
+    ]).toEqual([200, 401, 401, 401]);
+  });
+
   test("the redirect to the clean URL stays on the preview's origin", async () => {
     const { origin, token } = await opened();
     for (const path of ["//other.example/", "/\\other.example", "/..//other.example"]) {

@@ -9,5 +9,5 @@ conformance("tunnel in cluster mode, to a Mitos node", async () => {
   const args = ["--allow", `127.0.0.0/30:${node.port}`];
   const { connector, status } = await connectSandbox(gateway, { id: "cluster" }, { args });
   const address = () => ({ nodeEndpoint: `127.0.0.1:${node.port}`, token: NODE_TOKEN });
-  return { gateway, address, status, stop: () => Promise.all([connector.stop(), gateway.stop(), node.stop()]) };
+  return { gateway, node, address, status, stop: () => Promise.all([connector.stop(), gateway.stop(), node.stop()]) };
 });

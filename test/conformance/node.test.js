@@ -5,5 +5,5 @@ import { conformance, SETTINGS } from "./suite.js";
 conformance("direct, to a Mitos node", async () => {
   const [gateway, node] = await Promise.all([startGateway({ env: SETTINGS }), startNode()]);
   const address = () => ({ nodeEndpoint: `127.0.0.1:${node.port}`, token: NODE_TOKEN });
-  return { gateway, address, stop: () => Promise.all([gateway.stop(), node.stop()]) };
+  return { gateway, node, address, stop: () => Promise.all([gateway.stop(), node.stop()]) };
 });

@@ -1,10 +1,8 @@
 import { createHash, randomBytes } from "node:crypto";
-import { once } from "node:events";
-import http from "node:http";
 import { expect, test } from "vitest";
 import { freePort } from "../../scripts/lib/processes.mjs";
 import { ADMIN, sign } from "../support/gateway.js";
-import { PAGE, readAll, send } from "../support/http.js";
+import { PAGE, send } from "../support/http.js";
 
 export function requests(t) {
   const seenAt = async (path, options) => (await send(t.open + path, options)).json;
@@ -77,7 +75,7 @@ export function requests(t) {
     expect(JSON.stringify(seen)).not.toContain("forged");
     expect(seen.headersDistinct).toMatchObject({
       "x-forwarded-host": [new URL(t.open).host],
-      "x-forwarded-proto": ["http"],
+      "x-forwarded-proto": [t.open.split(":")[0]],
       "x-forwarded-for": ["127.0.0.7"],
       "x-mine": ["kept"],
     });
@@ -97,13 +95,14 @@ export function requests(t) {
       value,
     ]);
     const bearers = [ADMIN, "own"].flatMap((value) => ["authorization", `Bearer ${value}`]);
-    const request = http.get({
-      host: "127.0.0.1",
-      port: t.gateway.port,
-      headers: ["host", new URL(origin).host, ...cookies, ...bearers],
-    });
-    const { headers } = (await readAll((await once(request, "response"))[0])).json;
+    const { headers } = (await send(origin, { headers: [...cookies, ...bearers] })).json;
     expect([headers.cookie, String(headers.authorization).includes(ADMIN)]).toEqual(["a=1; b=2", false]);
+  });
+
+  test("header names arrive in their usual spelling", async () => {
+    await seenAt("/", { method: "POST", body: "x", headers: { "content-length": 1, "x-csrf-token": "a" } });
+    const { rawHeaders } = t.node?.seen.at(-1) ?? t.app.requests.at(-1);
+    expect(rawHeaders).toEqual(expect.arrayContaining(["Content-Length", "X-Csrf-Token", "X-Forwarded-Host"]));
   });
 
   test("a foreign Origin is never translated", async () => {
@@ -118,9 +117,7 @@ export function requests(t) {
 
   test("500 requests in a burst are all served", async () => {
     const answers = await Promise.all(Array.from({ length: 500 }, (_, i) => send(`${t.open}/slow?${i}`)));
-    expect(answers.filter(({ status, text }) => status !== 200 || text !== "done").map(({ status }) => status)).toEqual(
-      [],
-    );
+    expect(answers.filter(({ status, text }) => status !== 200 || text !== "done").map(({ text }) => text)).toEqual([]);
   });
 
   test("a closed port is a 502, as a page that retries for a browser", async () => {

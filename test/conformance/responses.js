@@ -32,6 +32,20 @@ export function responses(t) {
     }
   });
 
+  test("a Location on the public host, with the app's scheme or port, becomes the public origin", async () => {
+    const { origin } = await t.expose({ hostMode: "preserve" });
+    const { hostname, host } = new URL(origin);
+    for (const named of [hostname, host, `${hostname}:${t.app.port}`]) {
+      const answer = await send(origin + reply({ status: 302, headers: [["location", `http://${named}/x`]] }));
+      expect(answer.headers.location).toBe(`${origin}/x`);
+    }
+  });
+
+  test("crawlers are told not to index, unless the app speaks for itself", async () => {
+    expect((await headersOf([]))["x-robots-tag"]).toBe("noindex");
+    expect((await headersOf([["x-robots-tag", "all"]]))["x-robots-tag"]).toBe("all");
+  });
+
   test("two Set-Cookie headers arrive as two, without Domain, and none is the gateway's", async () => {
     const cookies = [
       "a=1; Domain=preview.localhost; Expires=Wed, 21 Oct 2099 07:28:00 GMT",

@@ -47,7 +47,7 @@ export function streams(t) {
 
   test("when the visitor gives up before the response, the app's connection closes", async () => {
     const { visitor, response } = await hold();
-    visitor.socket.resetAndDestroy();
+    visitor.reset();
     await once(response, "close");
     expect(response.headersSent).toBe(false);
   });
@@ -66,7 +66,7 @@ export function streams(t) {
 
   test("an upload that is cut off never looks complete to the app", async () => {
     const { visitor, request } = await hold({ method: "POST" });
-    visitor.socket.resetAndDestroy();
+    visitor.reset();
     await expect(request.toArray()).rejects.toThrow("aborted");
   });
 

@@ -1,9 +1,11 @@
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { startApp } from "../support/app.js";
 import { admission } from "./admission.js";
+import { companions } from "./companions.js";
 import { requests } from "./requests.js";
 import { responses } from "./responses.js";
 import { streams } from "./streams.js";
+import { translation } from "./translation.js";
 import { websockets } from "./websockets.js";
 
 /** Short, so that tests of the time-out are quick. */
@@ -31,7 +33,8 @@ export function conformance(name, deploy) {
       t.open = (await t.expose()).origin;
     });
     afterAll(() => Promise.all([t.app?.stop(), t.stop?.()]));
-    for (const part of [admission, requests, responses, streams, websockets]) describe(part.name, () => part(t));
+    for (const part of [admission, requests, responses, translation, companions, streams, websockets])
+      describe(part.name, () => part(t));
 
     test("nothing has leaked", async () => {
       // A tunnel counts its streams; elsewhere the app's connections are the evidence.

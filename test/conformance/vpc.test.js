@@ -8,5 +8,5 @@ conformance("vpc, to a Mitos node", async () => {
     startNode(),
   ]);
   const address = () => ({ nodeEndpoint: `${VPC_HOST}:${node.port}`, token: NODE_TOKEN });
-  return { gateway, address, stop: () => Promise.all([gateway.stop(), node.stop()]) };
+  return { gateway, node, address, stop: () => Promise.all([gateway.stop(), node.stop()]) };
 });

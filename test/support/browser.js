@@ -1,25 +1,42 @@
 import { chromium } from "playwright-core";
-import { afterAll, beforeAll, onTestFinished } from "vitest";
-import { findChromium } from "../../scripts/lib/programs.mjs";
+import { afterAll, onTestFinished } from "vitest";
+import { findChromium, findOnPath } from "../../scripts/lib/programs.mjs";
+import { scratch } from "./gateway.js";
 
 /** Every name that tests use is loopback, and no other name resolves at all. */
-const RESOLVER =
-  "MAP *.localhost 127.0.0.1, MAP *.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost";
+const RESOLVER = "MAP *.localhost 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost";
 
-export async function launchBrowser() {
-  const args = [`--host-resolver-rules=${RESOLVER}`, "--disable-quic", "--test-third-party-cookie-phaseout"];
-  return chromium.launch({ executablePath: await findChromium(), args });
+export const inFirefox = process.env.TEST_BROWSER === "firefox";
+
+/** Where Firefox saves files. */
+export const DOWNLOADS = scratch();
+
+async function launch(chromiumArgs = [`--host-resolver-rules=${RESOLVER}`]) {
+  if (!inFirefox) {
+    const args = [...chromiumArgs, "--disable-quic", "--test-third-party-cookie-phaseout"];
+    return chromium.launch({ executablePath: await findChromium(), args });
+  }
+  // Its traffic goes to a proxy that does not exist, localhost included, unless it is for the test's domain.
+  const proxy = { type: 1, allow_hijacking_localhost: true, no_proxies_on: ".elsewhere.test", failover_direct: false };
+  Object.assign(proxy, { http: "127.0.0.1", http_port: 1, ssl: "127.0.0.1", ssl_port: 1 });
+  const firefoxUserPrefs = Object.fromEntries(
+    Object.entries(proxy).map(([name, value]) => [`network.proxy.${name}`, value]),
+  );
+  firefoxUserPrefs["network.dns.forceResolve"] = "127.0.0.1";
+  Object.assign(firefoxUserPrefs, { "browser.download.folderList": 2, "browser.download.dir": DOWNLOADS });
+  const executablePath = findOnPath("firefox-esr") ?? findOnPath("firefox");
+  // Later releases of Playwright use commands that Firefox ESR 140 does not have.
+  const { default: playwright } = await import("playwright-for-firefox");
+  return playwright._bidiFirefox.launch({ channel: "moz-firefox", executablePath, firefoxUserPrefs });
 }
 
-/** One Chromium for the file. Each call of the result gives a page in a new profile. */
-export function browserPerFile() {
-  let browser;
-  beforeAll(async () => {
-    browser = await launchBrowser();
-  });
-  afterAll(() => browser?.close());
+/** One browser for the file. Each call of the result gives a page in a new profile. `gateway` gives one that is elsewhere. */
+export function browserPerFile(gateway = () => undefined) {
+  let launched;
+  afterAll(async () => (await launched)?.close());
   return async (options) => {
-    const context = await browser.newContext({ ignoreHTTPSErrors: true, ...options });
+    launched ??= launch(gateway()?.chromiumArgs);
+    const context = await (await launched).newContext({ ignoreHTTPSErrors: inFirefox, ...options });
     context.setDefaultTimeout(60_000);
     onTestFinished(() => context.close());
     return context.newPage();

@@ -1,9 +1,14 @@
 import { once } from "node:events";
 import http from "node:http";
 import https from "node:https";
+import net from "node:net";
+import tls from "node:tls";
 import { WebSocket } from "ws";
 
 export const PAGE = { "sec-fetch-mode": "navigate", "sec-fetch-dest": "document", "sec-fetch-site": "none" };
+
+/** A request by the page's own script. */
+export const FETCH = { "sec-fetch-mode": "cors", "sec-fetch-dest": "empty", "sec-fetch-site": "same-origin" };
 
 /** Splits a URL without normalising it: many tests are about odd paths. */
 function split(url) {
@@ -11,19 +16,25 @@ function split(url) {
   return { scheme, host, path: path || "/", port: Number(/:(\d+)$/.exec(host)?.[1]) };
 }
 
+/** Gateways under this domain have a certificate that was made for the test. */
+function trustOf({ host }) {
+  return /\.elsewhere\.test:/.test(host) ? { rejectUnauthorized: false } : {};
+}
+
 /** Starts a request to loopback, whatever host the URL names. `from` is the address to send from. */
 export function begin(url, { method = "GET", headers = {}, from, port, ...options } = {}) {
   const target = split(url);
-  return (target.scheme === "https" ? https : http).request({
-    host: "127.0.0.1",
-    port: port ?? target.port,
+  const secure = target.scheme === "https";
+  const socket = net.connect({ host: "127.0.0.1", port: port ?? target.port, localAddress: from });
+  const request = (secure ? https : http).request({
     path: target.path,
     method,
-    headers: { host: target.host, ...headers },
-    localAddress: from,
-    agent: false,
+    headers: Array.isArray(headers) ? ["host", target.host, ...headers] : { host: target.host, ...headers },
+    createConnection: () =>
+      secure ? tls.connect({ socket, servername: target.host.split(":")[0], ...trustOf(target), ...options }) : socket,
     ...options,
   });
+  return Object.assign(request, { reset: () => socket.resetAndDestroy() });
 }
 
 /** Resolves with the response while its body is still unread. */
@@ -61,9 +72,10 @@ export async function send(url, options) {
 
 /** Resolves with an open socket, or with `{ refused }`, the HTTP answer. */
 export function connectSocket(url, { protocols = [], headers = {}, ...options } = {}) {
-  const { host, port, path } = split(url);
-  const socket = new WebSocket(`ws://127.0.0.1:${port}${path}`, protocols, {
+  const { scheme, host, port, path } = split(url);
+  const socket = new WebSocket(`${scheme.replace("http", "ws")}://127.0.0.1:${port}${path}`, protocols, {
     headers: { host, ...headers },
+    ...trustOf({ host }),
     ...options,
   });
   const inbox = [];

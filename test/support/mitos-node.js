@@ -6,7 +6,7 @@ import { listenOn } from "../../scripts/lib/processes.mjs";
 export const NODE_TOKEN = "node-bearer-token";
 const AT_ONCE = 16;
 
-/** Behaves as a Mitos node daemon does: prefix, bearer, Host from X-Forwarded-Host, 16 requests at once. */
+/** Behaves as a Mitos node daemon does: prefix, bearer, Host from X-Forwarded-Host, 16 requests at once, a bare 502. */
 export async function startNode() {
   const busy = new Map();
   const node = { seen: [], refusals: 0 };
@@ -15,7 +15,11 @@ export async function startNode() {
     // The worst case: an upstream that decodes a path, then cleans it, before it routes.
     const [path] = request.url.split("?");
     const decoded = path.replace(/%[\da-f]{2}/gi, (code) => String.fromCharCode(Number.parseInt(code.slice(1), 16)));
-    node.seen.push({ headers: request.headers, cleaned: posix.normalize(decoded.replaceAll("\\", "/")) });
+    node.seen.push({
+      headers: request.headers,
+      rawHeaders: request.rawHeaders,
+      cleaned: posix.normalize(decoded.replaceAll("\\", "/")),
+    });
     const [, sandbox, port, rest] = /^\/v1\/sandboxes\/([^/]+)\/expose\/(\d+)(\/.*)$/.exec(request.url) ?? [];
     if (!sandbox || request.headers.authorization !== `Bearer ${NODE_TOKEN}`) return undefined;
     const { authorization: _, ...headers } = request.headers;
@@ -35,7 +39,11 @@ export async function startNode() {
       response.writeHead(answer.statusCode, answer.rawHeaders).flushHeaders();
       answer.on("error", () => response.destroy()).pipe(response);
     });
-    request.pipe(upstream.on("error", () => response.destroy()));
+    request.pipe(
+      upstream.on("error", () =>
+        response.headersSent ? response.destroy() : response.writeHead(502, { "content-length": 0 }).end(),
+      ),
+    );
     response.on("close", () => count(-1) && upstream.destroy());
   });
   server.on("upgrade", (request, socket) => {

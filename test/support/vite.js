@@ -15,7 +15,11 @@ export async function startVite() {
   writeFileSync(join(root, "index.html"), '<!doctype html><h1></h1><script type="module" src="/main.js"></script>');
   write("first");
   const port = await freePort();
-  const vite = start(process.execPath, [resolve("node_modules/vite/bin/vite.js"), "--port", port], { cwd: root });
+  const vite = start(
+    process.execPath,
+    [resolve("node_modules/vite/bin/vite.js"), "--host", "127.0.0.1", "--port", port],
+    { cwd: root },
+  );
   onTestFinished(() => vite.stop());
   await vite.waitFor(/ready in/);
 

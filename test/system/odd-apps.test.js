@@ -1,12 +1,16 @@
 import { once } from "node:events";
 import http from "node:http";
+import http2 from "node:http2";
+import https from "node:https";
 import net from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
+import { WebSocketServer } from "ws";
 import { listenOn } from "../../scripts/lib/processes.mjs";
 import { startApp } from "../support/app.js";
+import { makeCertificate } from "../support/certificate.js";
 import { startGateway } from "../support/gateway.js";
-import { connectSocket, send } from "../support/http.js";
+import { connectSocket, FETCH, send } from "../support/http.js";
 import { connectSandbox } from "../support/tunnel.js";
 
 // Servers that a browser on localhost copes with, behind a tunnel.
@@ -108,4 +112,73 @@ test("an app's WebSocket message over the limit closes with 1009; a closed log d
   app.lastSocket.send(Buffer.alloc(17 * 2 ** 20));
   expect([(await socket.closed)[0], (await send(url)).status]).toEqual([1009, 200]);
   await expect.poll(box.status).toMatchObject({ openStreams: 0 });
+});
+
+async function tlsApp() {
+  const server = https.createServer(await makeCertificate(["other.example"]), async (request, response) => {
+    response.end(JSON.stringify({ ...request.headers, body: String(Buffer.concat(await request.toArray())) }));
+  });
+  new WebSocketServer({ server }).on("connection", (socket, { rawHeaders }) => socket.send(String(rawHeaders)));
+  onTestFinished(() => server.closeAllConnections());
+  return server;
+}
+
+test("an app that listens with TLS works from its first request on, and is told its own scheme", async () => {
+  const server = await tlsApp();
+  const url = await expose(server);
+  expect((await send(url, { method: "POST", body: "first", headers: { ...FETCH, origin: url } })).json).toMatchObject({
+    body: "first",
+    origin: `https://localhost:${server.address().port}`,
+    "x-forwarded-proto": "https",
+  });
+  const socket = await connectSocket(await expose(await tlsApp()));
+  expect(await socket.next()).toContain("Sec-WebSocket-Key");
+  socket.close();
+
+  const { port } = server.address();
+  await once(server.close(), "close");
+  const plain = await startApp({ port });
+  onTestFinished(() => plain.stop());
+  expect((await send(url)).status).toBe(200);
+});
+
+test("so does one that answers plain HTTP with a 400, while an ordinary 400 is passed on with no attempt at TLS", async () => {
+  const secure = await tlsApp();
+  const greetings = [];
+  const refusing = (body) =>
+    net.createServer((socket) =>
+      socket
+        .on("error", () => {})
+        .once("readable", () => {
+          const first = socket.read();
+          if (first?.[0] !== 22) return socket.end(`HTTP/1.0 400 Bad Request\r\n\r\n${body}`);
+          greetings.push(body);
+          socket.unshift(first);
+          secure.emit("connection", socket);
+        }),
+    );
+  const ordinary = await send(await expose(refusing("no such field")));
+  expect([ordinary.status, ordinary.text, greetings]).toEqual([400, "no such field", []]);
+  expect((await send(await expose(refusing("This is an HTTPS server.")))).status).toBe(200);
+});
+
+test("a port that speaks only HTTP/2 gets an error that points to porthole forward", async () => {
+  for (const server of [http2.createServer(), http2.createSecureServer(await makeCertificate(["localhost"]))]) {
+    expect((await send(await expose(server))).json.error.message).toMatch(/\d+\/tcp and use porthole forward/);
+  }
+});
+
+test("a server that takes one connection at a time, and keeps it alive, serves every request", async () => {
+  const server = http.createServer({ keepAliveTimeout: 0 }, (request, response) => response.end(request.method));
+  new WebSocketServer({ server });
+  let turn = Promise.resolve();
+  const url = await expose(
+    net.createServer({ pauseOnConnect: true }, (socket) => {
+      turn = turn.then(() => server.emit("connection", socket.resume()) && once(socket, "close"));
+    }),
+  );
+  // Without the fix, each of these waits for the pool's minute, and together they outlast the test.
+  for (const method of ["GET", "POST", "GET", "PUT"]) expect((await send(url, { method })).text).toBe(method);
+  expect((await Promise.all([1, 2, 3, 4].map(() => send(url)))).map(({ text }) => text).join()).toBe("GET,GET,GET,GET");
+  (await connectSocket(url)).close();
 });

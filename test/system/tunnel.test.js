@@ -30,9 +30,9 @@ async function sandbox(options, preview) {
 
 const messageOf = async (url, options) => (await send(url, options)).json.error?.message;
 
-describe("what the app sees", () => {
+describe("what the app sees in the released host modes", () => {
   test("a local Host, and the preview's own Origin to match, on HTTP and WebSockets", async () => {
-    const { url } = (await sandbox()).preview;
+    const { url } = (await sandbox({}, { hostMode: "localhost" })).preview;
     const headers = { origin: url, referer: `${url}/tree` };
     const local = {
       host: `localhost:${app.port}`,
@@ -49,7 +49,7 @@ describe("what the app sees", () => {
   });
 
   test("a Server Action's Origin equals X-Forwarded-Host, with and without JavaScript", async () => {
-    const { url } = (await sandbox()).preview;
+    const { url } = (await sandbox({}, { hostMode: "localhost" })).preview;
     const form = { ...PAGE, "sec-fetch-site": "same-origin", "content-type": "multipart/form-data; boundary=x" };
     for (const headers of [{ "next-action": "7f" }, form]) {
       const seen = (await send(url, { method: "POST", headers: { origin: url, ...headers } })).json.headers;

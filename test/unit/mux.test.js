@@ -72,8 +72,8 @@ describe("frames", () => {
     ),
   });
 
-  test("records make the round trip, and no frame passes the limit", () => {
-    fc.assert(
+  test("records make the round trip, and no frame passes the limit", async () => {
+    await fc.assert(
       fc.property(
         fc.array(record),
         (records) => void expect(encodeFrames(records).flatMap(decodeFrame)).toEqual(records),
@@ -86,7 +86,7 @@ describe("frames", () => {
     ]);
   });
 
-  test("whatever bytes arrive, either end takes them or names a protocol error", () => {
+  test("whatever bytes arrive, either end takes them or names a protocol error", async () => {
     const nearby = fc.array(
       record.map((it) => ({ ...it, stream: it.stream % 3 })),
       { minLength: 1 },
@@ -97,7 +97,7 @@ describe("frames", () => {
       return frame;
     });
     const causes = new Set();
-    fc.assert(
+    await fc.assert(
       fc.property(fc.oneof(fc.uint8Array({ maxLength: 40 }), damaged), fc.nat(1), (frame, side) => {
         const { ends } = link();
         ends[0].open(HEAD);
@@ -120,12 +120,12 @@ describe("frames", () => {
 });
 
 describe("streams", () => {
-  test("any writes on several streams arrive whole and in order, under any delay and budget", () => {
+  test("any writes on several streams arrive whole and in order, under any delay and budget", async () => {
     const writes = fc.array(fc.array(fc.oneof(fc.nat(300), fc.nat(200_000)), { maxLength: 4 }), {
       minLength: 1,
       maxLength: 4,
     });
-    return fc.assert(
+    await fc.assert(
       fc.asyncProperty(writes, fc.nat(900), fc.nat(2 ** 20), async (plans, delayMs, budgetBytes) => {
         const net = link({ delayMs, budgetBytes });
         const pairs = [];

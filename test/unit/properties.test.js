@@ -18,9 +18,9 @@ describe("signed tokens", () => {
     await expect(verifyToken([SECRET], TOKEN, 1700003601_000)).rejects.toMatchObject({ code: "token_expired" });
   });
 
-  test("any claims make the round trip, under a previous secret too", () => {
+  test("any claims make the round trip, under a previous secret too", async () => {
     const claims = fc.record({ s: fc.string({ unit: "grapheme" }), p: fc.nat(65535), e: fc.nat() });
-    return fc.assert(
+    await fc.assert(
       fc.asyncProperty(claims, async (sent) => {
         expect((await verifyToken(["the-newer-secret", SECRET], await signToken(SECRET, sent), 0)).claims).toEqual(
           sent,
@@ -45,9 +45,9 @@ describe("signed tokens", () => {
 describe("hosts", () => {
   const domain = "preview.example.com";
 
-  test("case, port and a final dot make no difference", () => {
+  test("case, port and a final dot make no difference", async () => {
     const label = fc.stringMatching(/^x[a-z0-9-]{0,61}[a-z0-9]$/);
-    fc.assert(
+    await fc.assert(
       fc.property(fc.mixedCase(label), fc.constantFrom("", ":443", ".", ".:8443"), (name, tail) => {
         const host = classifyHost(`${name}.Preview.Example.COM${tail}`, domain);
         expect(host).toEqual({ kind: "preview", label: name.toLowerCase() });
@@ -55,8 +55,8 @@ describe("hosts", () => {
     );
   });
 
-  test("only one well-formed, unreserved label under the domain is a preview", () => {
-    fc.assert(
+  test("only one well-formed, unreserved label under the domain is a preview", async () => {
+    await fc.assert(
       fc.property(madeOf("a", "1", "-", ".", "_", "www", "api", domain, `.${domain}`, "@"), (name) => {
         const { kind, label } = classifyHost(name + domain, domain);
         if (kind !== "preview") return;
@@ -74,8 +74,8 @@ describe("hosts", () => {
 describe("paths", () => {
   const tricky = madeOf("/", "/", ".", "..", "%2e", "%2E", "%2f", "%5C", "\\", "a", ";", "#", "\t", " ", "%");
 
-  test("no spelling leaves the prefix, whether or not the upstream decodes it", () => {
-    fc.assert(
+  test("no spelling leaves the prefix, whether or not the upstream decodes it", async () => {
+    await fc.assert(
       fc.property(tricky, (raw) => {
         const { path } = splitUrl(`https://a.example/${raw}`).target;
         const decoded = path.replace(/%2e/gi, ".").replace(/%2f|%5c/gi, "/");
@@ -88,13 +88,13 @@ describe("paths", () => {
     );
   });
 
-  test("a path without dot segments is untouched", () => {
+  test("a path without dot segments is untouched", async () => {
     const plain = madeOf("/", "a", ".a", "...", "%2F", "%40", "%zz", "(", ";");
-    fc.assert(fc.property(plain, (raw) => resolvePath(`/${raw}`) === `/${raw}`));
+    await fc.assert(fc.property(plain, (raw) => resolvePath(`/${raw}`) === `/${raw}`));
   });
 
-  test("a return path keeps the browser on its origin", () => {
-    fc.assert(
+  test("a return path keeps the browser on its origin", async () => {
+    await fc.assert(
       fc.property(madeOf("/", "\\", "\t", "\n", " ", "other.example", "@", ":", "https:", "é", "\ud800"), (path) => {
         expect(new URL(safeReturnPath(path), "https://a.example").origin).toBe("https://a.example");
         expect(safeReturnPath(path)).toMatch(/^\/[!-~]*$/);
@@ -107,8 +107,8 @@ describe("paths", () => {
 describe("the query splice", () => {
   const pairs = fc.array(madeOf("a", "token", "=", "%20", "%", "+", ".", "?"), { minLength: 1 });
 
-  test("takes out the signed token and leaves every other byte", () => {
-    fc.assert(
+  test("takes out the signed token and leaves every other byte", async () => {
+    await fc.assert(
       fc.property(pairs, fc.nat(), fc.constantFrom("token", "%74oken"), (others, at, name) => {
         const query = `?${others.join("&")}`;
         expect(spliceSignedToken(query)).toEqual({ query, token: undefined });

@@ -1,13 +1,15 @@
 import type { CallToolResult } from "@modelcontextprotocol/server";
 import { previewInput } from "../../core/api/inputs.ts";
 import { PortholeApiError, type SharedPreview } from "../index.ts";
-import { audienceOf, urlToOpen } from "../wording.ts";
+import { audienceOf, urlToOpen, warningsOf } from "../wording.ts";
 
 /** A model is never offered an address: those are the operator's to set. */
 export const exposeArguments = previewInput.omit({ nodeEndpoint: true, upstream: true, token: true, via: true });
 
 export const EXPOSE_ADVICE: string =
   "Start the server first, bound to localhost or 0.0.0.0; it needs no host or origin settings. " +
+  "If its pages call or load from other local ports (a front end on 5173 with an API on 8000), expose the front end once " +
+  "and list the others in `companions`: do not expose them separately, and leave the localhost URLs in the code as they are. " +
   "Hand `link` to the user exactly as it is. Calling again is safe, and brings a fresh link for the same preview. " +
   "Leave `sharing` out unless the user asked for a tier.";
 
@@ -39,6 +41,8 @@ export function exposed(preview: SharedPreview, warning: string | undefined): To
     audienceOf(preview),
     preview.pin && `Its PIN is ${preview.pin}; it is not shown again.`,
     preview.sharing === "link" && `The link expires at ${preview.shareExpiresAt}.`,
+    preview.companions && `Its pages can also reach localhost:${preview.companions.join(", ")}.`,
+    ...warningsOf(preview),
     warning,
   ];
   return [sentences.filter(Boolean).join("\n"), { link, ...preview, warning }];

@@ -29,6 +29,11 @@ export function isRange(text: string): boolean {
   return parseRange(text) !== undefined;
 }
 
+export function rangeWithin(inner: string, outer: string): boolean {
+  const [small, large] = [parseRange(inner), parseRange(outer)];
+  return !!small && !!large && small[0].kind() === large[0].kind() && small[1] >= large[1] && small[0].match(large);
+}
+
 export function inRanges(text: string | undefined, ranges: readonly string[]): boolean {
   const address = text !== undefined && ranges.length > 0 && parseAddress(text);
   if (!address) return false;

@@ -122,7 +122,7 @@ export function emailMatches(pattern: string, email: string): boolean {
 }
 
 /** ASCII only: full case folding turns the Kelvin sign into `k`, and so one address into another. */
-function foldCase(text: string): string {
+export function foldCase(text: string): string {
   return text.replace(/[A-Z]+/g, (letters) => letters.toLowerCase());
 }
 

@@ -1,5 +1,5 @@
 // The REST API's bodies. The SDK exports these, so they import no library. Times are RFC 3339.
-import type { Address, Policy, Tier } from "../routes/route.ts";
+import type { Address, HostMode, Policy, Tier } from "../routes/route.ts";
 
 export type Role = "viewer" | "manager";
 
@@ -206,5 +206,7 @@ export interface GatewayStatus {
   apiUrl: string;
   /** Null without an identity provider. `problem` is null when discovery works. */
   oidc: { issuer: string; problem: string | null } | null;
+  /** What a new tunnel preview gets when it names no mode. */
+  defaultHostMode: HostMode;
   warnings: string[];
 }

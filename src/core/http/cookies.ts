@@ -5,6 +5,8 @@ export const COOKIE = {
   session: "__Host-porthole",
   /** The session of a preview inside another site's iframe. */
   embedded: "__Host-porthole-embedded",
+  /** The session, for a form that a page of `allowedOrigins` posts to the preview. Browsers send no Lax cookie with that. */
+  posted: "__Host-porthole-posted",
   // These two are prefixes. A browser's cookie is used again once it has one, so they do not pile
   // up; tabs that start without one at the same moment each get their own, so none is overwritten.
   sso: "__Host-porthole-sso-",
@@ -36,7 +38,7 @@ export function makeCookie(name: string, value: string, seconds: number): string
     secure: true,
     httpOnly: true,
     maxAge: Math.max(0, Math.ceil(seconds)),
-    sameSite: partitioned ? "None" : "Lax",
+    sameSite: partitioned || name === COOKIE.posted ? "None" : "Lax",
     partitioned,
   });
 }

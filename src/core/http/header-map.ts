@@ -1,3 +1,5 @@
+import { BoundedMap } from "../bounded-map.ts";
+
 export type HeaderPairs = [name: string, value: string][];
 
 /** https://www.rfc-editor.org/rfc/rfc9110#section-7.6.1 */
@@ -43,4 +45,17 @@ export function commaList(value: string | null | undefined): string[] {
         .map((item) => item.trim())
         .filter(Boolean)
     : [];
+}
+
+const ODD_WORDS = new Map(["WebSocket", "ETag", "DNT", "MD5"].map((word) => [word.toLowerCase(), word]));
+const spellings = new BoundedMap<string, string>(500);
+
+/** A lower-case name as browsers spell it in HTTP/1.1. Names have no case, but some apps match them as if they had. */
+export function usualSpelling(name: string): string {
+  let spelt = spellings.get(name);
+  if (spelt === undefined) {
+    spelt = name.replace(/[a-z\d]+/g, (word) => ODD_WORDS.get(word) ?? word.charAt(0).toUpperCase() + word.slice(1));
+    if (name.length <= 64) spellings.set(name, spelt);
+  }
+  return spelt;
 }

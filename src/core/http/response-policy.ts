@@ -1,36 +1,41 @@
-import { isProtected, type Route, upstreamBase } from "../routes/route.ts";
+import { type AddressMap, translateAddress } from "../translation/addresses.ts";
+import { cookieForEachPort, translateHeader } from "../translation/headers.ts";
 import { isGatewayCookie } from "./cookies.ts";
 import { commaList, type HeaderPairs, HOP_BY_HOP } from "./header-map.ts";
 
-const LOOPBACK_NAME = /^(?:localhost|127\.0\.0\.1|0\.0\.0\.0|\[::1?\])$/;
 // These speak to shared caches alone, and outrank Cache-Control there.
 const SHARED_CACHE_HEADER = /^(?:(?:.+-)?cdn-cache-control|surrogate-control|x-accel-expires)$/;
 
 /** As much of a route as its responses need. It goes along to the Tunnel object, so a response is built only once. */
-export interface ResponsePolicy {
-  origin: string;
-  port: number;
+export interface ResponsePolicy extends AddressMap {
+  /** The upstream's URL, for a route that has one. */
   base: string | undefined;
   guarded: boolean;
   embedOrigins: string[] | undefined;
-}
-
-export function responsePolicyOf(route: Route, origin: string): ResponsePolicy {
-  const embedOrigins = route.embedOrigins?.length ? route.embedOrigins : undefined;
-  return { origin, port: route.port, base: upstreamBase(route), guarded: isProtected(route), embedOrigins };
+  /** `later`: not this response, but another to the same URL may be translated. */
+  translated: "now" | "later" | undefined;
+  /** The path that the app was asked for, when there are companions for its cookies to reach. */
+  cookiePath: string | undefined;
 }
 
 /** Makes an app's response headers safe and true at its public origin. Names are lower case. */
-export function applyResponsePolicy(sent: HeaderPairs, policy: ResponsePolicy): HeaderPairs {
-  const { guarded, embedOrigins } = policy;
+export function applyResponsePolicy(status: number, sent: HeaderPairs, policy: ResponsePolicy): HeaderPairs {
+  const { guarded, embedOrigins, cookiePath } = policy;
   const perHop = commaList(joined(sent, "connection").toLowerCase());
   const pairs: HeaderPairs = [];
   for (const [name, value] of sent) {
     if (HOP_BY_HOP.has(name) || perHop.includes(name) || name.startsWith("porthole-")) continue;
     if (guarded && (name === "cache-control" || SHARED_CACHE_HEADER.test(name))) continue;
-    const shown = rewrite(name, value, policy);
-    if (shown !== undefined) pairs.push([name, shown]);
+    const kept = rewrite(name, value, policy);
+    const shown = kept && policy.translated === "now" ? translateHeader(name, kept, policy) : kept;
+    if (shown === undefined) continue;
+    if (name !== "set-cookie" || cookiePath === undefined) pairs.push([name, shown]);
+    else for (const cookie of cookieForEachPort(shown, cookiePath, policy.companions)) pairs.push([name, cookie]);
   }
+  if (!joined(sent, "x-robots-tag")) pairs.push(["x-robots-tag", "noindex"]);
+  // A page that fetches its own HTML as data must not get the browser's translated copy. A 304 replaces a stored Vary.
+  const mayVary = status === 304 ? joined(sent, "vary") : /^text\/(?:html|css)\b/i.test(joined(sent, "content-type"));
+  if (policy.translated && mayVary) pairs.push(["vary", "Sec-Fetch-Dest"]);
   if (guarded) pairs.push(["cache-control", privateCacheControl(joined(sent, "cache-control"))]);
   if (embedOrigins) pairs.push(["content-security-policy", `frame-ancestors 'self' ${embedOrigins.join(" ")}`]);
   return pairs;
@@ -45,7 +50,7 @@ export function isReservedCookie(cookie: string): boolean {
 function rewrite(name: string, value: string, policy: ResponsePolicy): string | undefined {
   switch (name) {
     case "location":
-      return publicLocation(value, policy);
+      return translateAddress(withoutUpstream(value, policy), policy);
     case "set-cookie":
       return isReservedCookie(value) ? undefined : value.replace(/;\s*domain\s*(?:=[^;]*)?(?=;|$)/gi, "");
     // Browsers clear cookies for a whole site, which would sign the visitor out of every preview.
@@ -69,17 +74,15 @@ function joined(pairs: HeaderPairs, wanted: string): string {
   return all;
 }
 
-function publicLocation(location: string, { origin, base, port: appPort }: ResponsePolicy): string {
+/** Takes the upstream's own address, and a node's prefix, off a redirect. */
+function withoutUpstream(location: string, { origin, prefix, base }: ResponsePolicy): string {
+  if (base === undefined) return location;
+  const upstream = new URL(base);
   const [, start, rest = ""] = /^((?:https?:)?\/\/[^/?#]+)(.*)$/is.exec(location) ?? [];
-  const upstream = base === undefined ? undefined : new URL(base);
-  if (start === undefined) return upstream ? withoutPrefix(location, upstream.pathname) : location;
-
+  if (start === undefined) return withoutPrefix(location, upstream.pathname);
   const absolute = start.startsWith("//") ? `http:${start}` : start;
-  if (!URL.canParse(absolute)) return location;
-  const named = new URL(absolute);
-  if (named.host === upstream?.host) return origin + withoutPrefix(rest, upstream.pathname);
-  const port = Number(named.port || (named.protocol === "https:" ? 443 : 80));
-  return LOOPBACK_NAME.test(named.hostname) && port === appPort ? origin + rest : location;
+  const named = URL.canParse(absolute) && new URL(absolute).host === upstream.host;
+  return named ? origin + prefix + withoutPrefix(rest, upstream.pathname) : location;
 }
 
 function withoutPrefix(path: string, prefix: string): string {

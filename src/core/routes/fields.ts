@@ -2,11 +2,13 @@ import * as z from "zod";
 import { isRange } from "../access/network.ts";
 import { PortholeError } from "../errors.ts";
 import { isLabel, isReserved, parseHttpUrl, parseOrigin } from "../http/hosts.ts";
-import { type Address, isEmailPattern, isSandboxId, isVia, type Policy, tunnelOf } from "./route.ts";
+import { type Address, HOST_MODES, isEmailPattern, isSandboxId, isVia, type Policy, tunnelOf } from "./route.ts";
 
 // The checks that route sync and the REST API share. No message quotes a value: it may be a credential.
 
 const MAX_LIST_LENGTH = 500;
+/** A cookie with a path is set once for each. */
+const MAX_COMPANIONS = 16;
 
 function list(item: z.ZodType<string, string>, description: string): z.ZodOptional<z.ZodType<string[], string[]>> {
   return z.array(item).max(MAX_LIST_LENGTH).optional().describe(description);
@@ -40,7 +42,21 @@ export const policyFields = {
   allowedEmails: list(text(320, isEmailPattern, "must be an email or *@domain"), "Verified emails, or *@domain."),
   allowedOrigins: list(origin, "Origins whose pages may call the preview (CORS)."),
   embedOrigins: list(origin, "Origins that may show the preview in an iframe."),
-  hostMode: z.enum(["localhost", "preserve"]).optional().describe("The Host that a tunnelled app sees."),
+  hostMode: z
+    .enum(HOST_MODES)
+    .optional()
+    .describe(
+      "Where the app believes it is. Leave it out: auto lets an app that was written for localhost work as it is.",
+    ),
+  companions: z
+    .array(portField)
+    .max(MAX_COMPANIONS)
+    .overwrite((ports) => [...new Set(ports)].sort((a, b) => a - b))
+    .optional()
+    .describe(
+      "Other ports of this sandbox that the app's pages call or load from, such as its API or its asset server. " +
+        "List every port that the front end names as localhost:PORT. They open under the same link; no other port does.",
+    ),
   passAuthorization: z.boolean().optional().describe("Hand the visitor's Authorization header to the app."),
   passIdentity: z.boolean().optional().describe("Hand the app a signed JWT that names the visitor."),
 };
@@ -61,11 +77,16 @@ export const addressFields = {
 };
 
 /** What is wrong with a combination of fields that are each valid alone. */
-export function combinationProblem(route: Address & Policy, forwardAuthAllow: readonly string[]): string | undefined {
+export function combinationProblem(
+  route: Address & Policy & { port: number },
+  forwardAuthAllow: readonly string[],
+): string | undefined {
   if (route.nodeEndpoint && route.upstream) return "nodeEndpoint and upstream exclude each other";
   if (!route.nodeEndpoint && !route.upstream && !tunnelOf(route.via)) {
     return "needs nodeEndpoint, upstream, or via tunnel:<sandbox>";
   }
+  if (route.companions?.length && route.upstream) return "companions: an upstream URL has no other ports";
+  if (route.companions?.includes(route.port)) return "companions: must not list the preview's own port";
   if (route.forwardAuthURL && !forwardAuthAllow.includes(new URL(route.forwardAuthURL).origin)) {
     return "forwardAuthURL: its origin is not listed in PORTHOLE_FORWARD_AUTH_ALLOW";
   }

@@ -2,6 +2,9 @@
 export const TIERS = ["private", "org", "authenticated", "pin", "link", "public"] as const;
 export type Tier = (typeof TIERS)[number];
 
+export const HOST_MODES = ["auto", "transparent", "localhost", "preserve"] as const;
+export type HostMode = (typeof HOST_MODES)[number];
+
 export type Via = "direct" | "vpc" | `tunnel:${string}`;
 
 /** Who may open a route beyond its tier, and what its app gets to see. */
@@ -13,7 +16,9 @@ export interface Policy {
   allowedEmails?: string[] | undefined;
   allowedOrigins?: string[] | undefined;
   embedOrigins?: string[] | undefined;
-  hostMode?: "localhost" | "preserve" | undefined;
+  hostMode?: HostMode | undefined;
+  /** Other ports of the sandbox, served under `/__porthole/<port>/`. */
+  companions?: number[] | undefined;
   passAuthorization?: boolean | undefined;
   passIdentity?: boolean | undefined;
 }
@@ -66,9 +71,9 @@ export function hasExpired(item: { expiresAt?: number | null | undefined }, now:
 }
 
 /** The URL that a request's path is appended to; undefined for a sandbox's own loopback port. */
-export function upstreamBase(route: Route): string | undefined {
+export function upstreamBase(route: Route, port: number = route.port): string | undefined {
   if (!route.nodeEndpoint) return route.upstream;
-  return `http://${route.nodeEndpoint}/v1/sandboxes/${route.sandboxId}/expose/${route.port}`;
+  return `http://${route.nodeEndpoint}/v1/sandboxes/${route.sandboxId}/expose/${port}`;
 }
 
 /** Whether anything stands between a stranger and the app. */
@@ -76,7 +81,7 @@ export function isProtected(route: Route): boolean {
   return route.sharing !== "public" || hasAudience(route) || !!route.network?.length || !!route.forwardAuthURL;
 }
 
-export function hasAudience(route: Route): boolean {
+export function hasAudience(route: Policy): boolean {
   return !!(route.allowedPrincipals?.length || route.allowedEmailDomains?.length || route.allowedEmails?.length);
 }
 

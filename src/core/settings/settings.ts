@@ -2,7 +2,7 @@ import { isRange } from "../access/network.ts";
 import { secretsMatch } from "../credentials/secrets.ts";
 import { PortholeError } from "../errors.ts";
 import { isLabel, isLocalhostName, isLoopbackHost, parseHttpUrl, parseOrigin } from "../http/hosts.ts";
-import { isEmailPattern, isVia, type Via } from "../routes/route.ts";
+import { HOST_MODES, type HostMode, isEmailPattern, isVia, type Via } from "../routes/route.ts";
 import { SettingsReader } from "./reader.ts";
 
 export interface OidcSettings {
@@ -25,6 +25,8 @@ export interface Settings {
   /** The current one and, during a rotation, the previous. None turns the API off. */
   adminTokens: string[];
   via: Via;
+  /** For synced routes and new previews that name none. */
+  hostMode: HostMode | undefined;
   access: { clientId: string; clientSecret: string; hosts: string[] } | undefined;
   oidc: OidcSettings | undefined;
   resolver: { url: string; token: string } | undefined;
@@ -61,6 +63,7 @@ export function parseSettings(env: object): Settings {
     sessionSecrets: read.rotatingSecret("SESSION_SECRET"),
     adminTokens: read.anySet("ADMIN_TOKEN") ? read.rotatingSecret("ADMIN_TOKEN") : [],
     via: (read.matching("VIA", isVia, "must be direct, vpc or tunnel:<sandbox>") ?? "direct") as Via,
+    hostMode: read.matching("HOST_MODE", isHostMode, `must be one of ${HOST_MODES.join(", ")}`) as HostMode | undefined,
     access: readAccess(read),
     oidc: readOidc(read),
     resolver: read.anySet("RESOLVE_URL")
@@ -101,6 +104,10 @@ export function isAdminToken(settings: Settings, token: string): boolean {
 /** Public URLs come from settings alone, never from a request's headers. */
 export function publicOrigin(settings: Settings, label: string): string {
   return `${settings.scheme}://${label}.${settings.domain}${settings.portSuffix}`;
+}
+
+function isHostMode(text: string): boolean {
+  return HOST_MODES.some((mode) => mode === text);
 }
 
 function readUrl(read: SettingsReader, name: string): string {

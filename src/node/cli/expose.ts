@@ -45,6 +45,7 @@ export function addExpose(program: Command): void {
       examples(
         "expose 3000",
         "expose 3000 --sandbox my-box --sharing org --ttl 90m",
+        "expose 5173 --with 8000",
         "expose 5432/tcp",
         "expose --file ports.json",
       ),

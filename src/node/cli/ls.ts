@@ -1,5 +1,6 @@
 import { type Command, Option } from "commander";
 import type { Preview, PreviewQuery } from "../../client/index.ts";
+import { portList } from "../../client/wording.ts";
 import type { HostPort } from "../io/net.ts";
 import { gatewayClient, guestClient, guestOption } from "./gateway-client.ts";
 import { examples } from "./options.ts";
@@ -16,7 +17,7 @@ interface ListOptions extends Pick<PreviewQuery, "status"> {
 const COLUMNS: Columns<Preview> = {
   LABEL: ({ label }) => label,
   SANDBOX: ({ sandboxId }) => sandboxId,
-  PORT: ({ port, protocol }) => (protocol === "tcp" ? `${port}/tcp` : port),
+  PORT: portList,
   TIER: ({ sharing }) => sharing,
   STATUS: ({ status }) => status,
   EXPIRES: ({ expiresAt }) => when(expiresAt),

@@ -1,6 +1,6 @@
 import type { PreviewInput } from "../../client/index.ts";
 import { FileError, readJsonFile } from "../io/text-file.ts";
-import { parseDuration, parsePortAndProtocol } from "./options.ts";
+import { parseDuration, parsePort, parsePortAndProtocol } from "./options.ts";
 
 /** Reads an array, bare or under `ports` or `previews`, of `3000`, `"5432/tcp"` or preview objects. */
 export function readPortsFile(path: string): PreviewInput[] {
@@ -22,7 +22,8 @@ export function readPortsFile(path: string): PreviewInput[] {
 
 function readEntry(entry: unknown): PreviewInput {
   if (typeof entry !== "object" || entry === null) return parsePortAndProtocol(String(entry));
-  const { port, ttl, ...rest } = entry as { port?: unknown; ttl?: unknown };
+  const { port, ttl, ...rest } = entry as { port?: unknown; ttl?: unknown; companions?: number[] };
+  if (Array.isArray(rest.companions)) rest.companions = rest.companions.map((each) => parsePort(String(each).trim()));
   const seconds = ttl === undefined ? undefined : parseDuration(String(ttl));
   return { ...parsePortAndProtocol(String(port)), ttlSeconds: seconds, linkTtlSeconds: seconds, ...rest };
 }

@@ -1,7 +1,7 @@
 import { type Command, Option } from "commander";
 import type { PreviewInput } from "../../client/index.ts";
-import { TIERS } from "../../core/routes/route.ts";
-import { collect, parseDuration } from "./options.ts";
+import { HOST_MODES, TIERS } from "../../core/routes/route.ts";
+import { collect, parseDuration, parsePort } from "./options.ts";
 
 export interface PreviewOptions
   extends Pick<
@@ -9,6 +9,7 @@ export interface PreviewOptions
     "label" | "sharing" | "description" | "hostMode" | "network" | "passAuthorization" | "passIdentity"
   > {
   ttl?: number;
+  with?: number[];
   allowEmail?: string[];
   allowOrigin?: string[];
   embedOrigin?: string[];
@@ -19,6 +20,7 @@ export interface PreviewOptions
 /** The options that `share` and `expose` have in common. */
 export function withPreviewOptions(command: Command): Command {
   return command
+    .option("--with <port>", "another port that its pages call, such as an API (repeatable)", parsePorts)
     .option("--label <label>", "the first part of the host name (default: random)")
     .addOption(new Option("--sharing <tier>", "who may open it").choices(TIERS))
     .option("--ttl <duration>", "how long the preview and its link last, such as 90m (default: link 1h)", parseDuration)
@@ -27,8 +29,13 @@ export function withPreviewOptions(command: Command): Command {
     .option("--network <cidr>", "admit only visitors from this range (repeatable)", collect)
     .option("--allow-origin <origin>", "let this origin's pages call it (repeatable)", collect)
     .option("--embed-origin <origin>", "let this origin show it in an iframe (repeatable)", collect)
-    .addOption(new Option("--host-mode <mode>", "the Host that the app sees").choices(["localhost", "preserve"]))
-    .option("--pass-authorization", "hand the app the visitor's Authorization header")
+    .addOption(
+      new Option("--host-mode <mode>", "where the app believes it is (default: the gateway's, usually auto)").choices(
+        HOST_MODES,
+      ),
+    )
+    .option("--pass-authorization", "hand the app any caller's Authorization header, not only a browser's")
+    .option("--no-pass-authorization", "hand it nobody's")
     .option("--pass-identity", "hand the app a signed JWT that names the visitor")
     .option("--qr", "also print the link as a QR code, for a phone")
     .option("--json", "print the preview as JSON");
@@ -38,10 +45,15 @@ export function previewInputOf(port: number, options: PreviewOptions): PreviewIn
   const { label, sharing, description, hostMode, network, passAuthorization, passIdentity } = options;
   return {
     ...{ port, label, sharing, description, hostMode, network, passAuthorization, passIdentity },
+    companions: options.with,
     ttlSeconds: options.ttl,
     linkTtlSeconds: options.ttl,
     allowedEmails: options.allowEmail,
     allowedOrigins: options.allowOrigin,
     embedOrigins: options.embedOrigin,
   };
+}
+
+function parsePorts(text: string, earlier: number[] = []): number[] {
+  return [...earlier, ...text.split(",").map((port) => parsePort(port.trim()))];
 }

@@ -4,7 +4,7 @@ import { paint, plain, type Style } from "./terminal.ts";
 const MAX_PATH_LENGTH = 100;
 
 /** One line a request, on standard error. Queries are left out: they hold apps' own secrets. */
-export function printRequestLine({ head, outcome, ms }: RequestReport): void {
+export function printRequestLine({ head, outcome, ms }: RequestReport, usualPort?: number): void {
   const tint = (style: Style, text: string): string => paint(style, text, process.stderr);
   const [path = "", query] = head.target.split("?");
   const shown = path.length > MAX_PATH_LENGTH ? `${path.slice(0, MAX_PATH_LENGTH)}…` : path;
@@ -16,7 +16,8 @@ export function printRequestLine({ head, outcome, ms }: RequestReport): void {
     tint(style, failed ? "---" : String(outcome)),
     plain(method).padEnd(7),
     tint("dim", `${ms} ms`.padStart(8)),
-    plain(shown) +
+    (usualPort === undefined || head.to === usualPort ? "" : tint("cyan", `:${plain(head.to)}`)) +
+      plain(shown) +
       (query === undefined ? "" : tint("dim", "?…")) +
       (failed ? tint("red", `  ${plain(outcome).replace("_", " ")}`) : ""),
   ];

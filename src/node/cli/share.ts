@@ -3,7 +3,7 @@ import { PortholeApiError, type SandboxWithToken, type SharedPreview } from "../
 import { Connector } from "../connector/connector.ts";
 import { isListening } from "../connector/destinations.ts";
 import { gatewayClient, gatewayFromEnv } from "./gateway-client.ts";
-import { examples, parsePort } from "./options.ts";
+import { examples, parsePort, repeatable } from "./options.ts";
 import { type PreviewOptions, previewInputOf, withPreviewOptions } from "./preview-options.ts";
 import { printPreview } from "./preview-output.ts";
 import { printRequestLine } from "./request-lines.ts";
@@ -23,22 +23,39 @@ export function addShare(program: Command): void {
     .summary("share a local port until Ctrl-C")
     .description("Make a temporary sandbox, tunnel and preview for a port on this machine, and log its requests.")
     .argument("<port>", "the port that the app listens on", parsePort)
+    .argument("[companions...]", "other ports that its pages call, such as an API", repeatable(parsePort))
     .option("--org <id>", "the org of the private tier (default: the key's own)");
   withPreviewOptions(command)
-    .addHelpText("after", examples("share 5173", "share 3000 --ttl 8h --qr", "share 3000 --sharing pin"))
+    .addHelpText(
+      "after",
+      examples("share 5173", "share 5173 8000", "share 3000 --ttl 8h --qr", "share 3000 --sharing pin"),
+    )
     .action(share);
 }
 
-async function share(port: number, options: ShareOptions): Promise<void> {
+async function share(port: number, more: number[], options: ShareOptions): Promise<void> {
+  const ports = [...new Set([port, ...more, ...(options.with ?? [])])];
   const client = gatewayClient();
   const interrupted = untilInterrupted();
-  const sandbox = await client.sandboxes.create({ orgId: options.org, maxPorts: 1, ttlSeconds: LEASE_SECONDS });
+  const sandbox = await client.sandboxes.create({
+    orgId: options.org,
+    maxPorts: ports.length,
+    ttlSeconds: LEASE_SECONDS,
+  });
   const handle = client.sandbox(sandbox.id);
   const renewal = setInterval(() => handle.update({ ttlSeconds: LEASE_SECONDS }).catch(() => undefined), RENEW_MS);
   try {
-    const preview = await handle.expose({ ...previewInputOf(port, options), sharing: options.sharing ?? "link" });
-    if (!(await isListening(port)))
-      note(`Nothing listens on port ${port} yet. The link will work once something does.`);
+    // An older gateway refuses a field that it does not know, even an empty one.
+    const companions = ports.length > 1 ? ports.slice(1) : undefined;
+    const preview = await handle.expose({
+      ...previewInputOf(port, options),
+      companions,
+      sharing: options.sharing ?? "link",
+    });
+    for (const each of ports) {
+      if (!(await isListening(each)))
+        note(`Nothing listens on port ${each} yet. The link will work once something does.`);
+    }
     await carry(sandbox, preview, options, interrupted);
   } catch (error) {
     if (error instanceof PortholeApiError && error.code === "label_taken") {
@@ -60,18 +77,19 @@ function carry(
   options: ShareOptions,
   interrupted: Promise<void>,
 ): Promise<void> {
+  const ports = [preview.port, ...(preview.companions ?? [])];
   let announced = false;
   const connector = new Connector({
     url: gatewayFromEnv().url,
     token: sandbox.connectorToken,
-    policy: { allow: [], ports: [preview.port] },
-    onRequest: printRequestLine,
+    policy: { allow: [], ports },
+    onRequest: (report) => printRequestLine(report, preview.port),
     onState(connected, cause) {
       if (!connected) return note(`${cause} Trying again.`);
       if (announced) return note("Connected again.");
       announced = true;
       printPreview(preview, options);
-      note(`Sharing localhost:${preview.port}. Ctrl-C ends it.`);
+      note(`Sharing ${ports.map((port) => `localhost:${port}`).join(" and ")}. Ctrl-C ends it.`);
     },
   });
   interrupted.then(() => connector.stop());

@@ -65,16 +65,23 @@ export class Guest {
     const { guestPort, ports } = this.#policy;
     if (guest_port !== undefined && guest_port !== port)
       throw new PortholeError("bad_request", "port and guest_port differ.");
-    if (port === guestPort) throw new PortholeError("forbidden", "The guest API's own port cannot be exposed.");
-    if (typeof port === "number" && ports && !ports.includes(port)) {
-      throw new PortholeError("forbidden", `This connector carries only these ports: ${ports.join(", ")}.`);
+    const { companions } = rest as { companions?: unknown };
+    for (const each of [port, ...(Array.isArray(companions) ? companions : [])]) {
+      if (each === guestPort) throw new PortholeError("forbidden", "The guest API's own port cannot be exposed.");
+      if (typeof each === "number" && ports && !ports.includes(each)) {
+        throw new PortholeError("forbidden", `This connector carries only these ports: ${ports.join(", ")}.`);
+      }
     }
     return { ...rest, port } as PreviewInput;
   }
 }
 
 async function withListening(preview: SharedPreview, ports: number[] | null): Promise<GuestPreview> {
-  const listening = ports ? ports.includes(preview.port) : await isListening(preview.port);
-  const warning = `Nothing listens on localhost:${preview.port} yet. Visitors see a waiting page until something does.`;
-  return { ...preview, listening, warning: listening ? undefined : warning };
+  const silent: number[] = [];
+  for (const port of [preview.port, ...(preview.companions ?? [])]) {
+    if (!(ports ? ports.includes(port) : await isListening(port))) silent.push(port);
+  }
+  const listening = !silent.includes(preview.port);
+  const warning = `Nothing listens on localhost:${silent.join(", ")} yet.${listening ? "" : " Visitors see a waiting page until something does."}`;
+  return { ...preview, listening, warning: silent.length > 0 ? warning : undefined };
 }

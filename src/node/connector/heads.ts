@@ -1,4 +1,5 @@
 import type { IncomingMessage } from "node:http";
+import { usualSpelling } from "../../core/http/header-map.ts";
 import { type HeaderPairs, headerOf, type OpenHead, type ResponseHead } from "../../tunnel/protocol.ts";
 import { toPairs } from "../io/net.ts";
 
@@ -14,10 +15,23 @@ function fromNodeText(text: string): string {
 }
 
 /** The headers to send to the app, Host first. */
-export function requestHeaders({ to, headers }: OpenHead): HeaderPairs {
+export function requestHeaders({ to, headers }: OpenHead, overTls: boolean): HeaderPairs {
   const host = headerOf(headers, "host") ?? (typeof to === "number" ? `localhost:${to}` : new URL(to).host);
-  const others = headers.filter(([name]) => name.toLowerCase() !== "host");
-  return [["Host", host], ...others.map(([name, value]): [string, string] => [name, toNodeText(value)])];
+  const pairs: HeaderPairs = [["Host", host]];
+  for (const [name, value] of overTls ? inHttps(headers, to) : headers) {
+    if (name.toLowerCase() !== "host") pairs.push([usualSpelling(name), toNodeText(value)]);
+  }
+  return pairs;
+}
+
+/** The gateway cannot know that an app listens with TLS, so where it names the app's origin, it says `http`. */
+function inHttps(headers: HeaderPairs, port: OpenHead["to"]): HeaderPairs {
+  const ownOrigin = new RegExp(`^http(?=://localhost:${port}(?:$|[/?#]))`);
+  const allLocal = headerOf(headers, "x-forwarded-host") === `localhost:${port}`;
+  return headers.map(([name, value]) => [
+    name,
+    allLocal && name === "x-forwarded-proto" ? "https" : value.replace(ownOrigin, "https"),
+  ]);
 }
 
 export function responseHead({ statusCode = 502, rawHeaders }: IncomingMessage): ResponseHead {

@@ -1,56 +1,60 @@
 import http from "node:http";
-import type { Duplex } from "node:stream";
 import { hasBody, headerOf, isSafeToRepeat, type OpenHead, StreamReset } from "../../tunnel/protocol.ts";
 import type { Stream } from "../../tunnel/stream.ts";
 import { endsCleanly, keepReadingAfterReset } from "../io/socket-ends.ts";
 import { pipeFromStream, pipeToStream } from "../io/stream-pipes.ts";
-import { type DialPolicy, dial } from "./destinations.ts";
+import { AppAgent } from "./agent.ts";
+import type { Apps } from "./apps.ts";
 import { requestHeaders, responseHead, toNodeText } from "./heads.ts";
+import type { RequestBody } from "./request-body.ts";
 
 /** What Cloudflare allows. Node's own default is 16 KiB. */
 export const MAX_HEADER_BYTES: number = 128 * 1024;
 
 const BODY_GRACE_MS = 10;
+/** How long a new connection may go unanswered before the idle ones to its port are taken to be in its way. */
+const QUEUED_MS = 40;
 const BODILESS = /^(?:GET|HEAD|DELETE|OPTIONS|TRACE)$/;
-
-/** Pools connections by an `open`'s destination, which stands in for the host. */
-class AppAgent extends http.Agent {
-  readonly #policy: DialPolicy;
-
-  constructor(policy: DialPolicy, options: http.AgentOptions) {
-    super(options);
-    this.#policy = policy;
-  }
-
-  override createConnection(
-    { host }: http.ClientRequestArgs,
-    done?: (error: Error | null, socket: Duplex) => void,
-  ): undefined {
-    dial(Number(host) || String(host), this.#policy).then(
-      (socket) => done?.(null, socket),
-      (error) => done?.(error, undefined as never),
-    );
-  }
-}
 
 /** Serves HTTP streams from the apps behind this connector. */
 export class HttpRelay {
-  readonly #pooled: http.Agent;
-  readonly #fresh: http.Agent;
+  readonly #apps: Apps;
+  readonly #pooled: AppAgent;
+  readonly #fresh: AppAgent;
 
-  constructor(policy: DialPolicy) {
-    this.#pooled = new AppAgent(policy, { keepAlive: true, timeout: 60_000 });
-    this.#fresh = new AppAgent(policy, { keepAlive: false });
+  constructor(apps: Apps) {
+    this.#apps = apps;
+    this.#pooled = new AppAgent(apps, { keepAlive: true, timeout: 60_000 });
+    this.#fresh = new AppAgent(apps, { keepAlive: false });
   }
 
-  async relay(stream: Stream, head: OpenHead, onStatus: (status: number) => void): Promise<void> {
+  async relay(stream: Stream, head: OpenHead, body: RequestBody, onStatus: (status: number) => void): Promise<void> {
     // An app may close an idle connection just as it is reused. Only a request that can be sent
     // again takes that risk; any other gets a connection of its own.
-    const { response, uploaded } = await this.#send(stream, head, isSafeToRepeat(head) ? this.#pooled : this.#fresh);
+    const plain = !this.#apps.speaksTls(head.to);
+    const { response, uploaded } = await this.#send(
+      stream,
+      head,
+      body,
+      isSafeToRepeat(head) ? this.#pooled : this.#fresh,
+    );
+    if (plain && response.statusCode === 400 && (await asksForTls(response)) && (await this.#apps.probeTls(head.to))) {
+      response.destroy();
+      throw new StreamReset("invalid");
+    }
     onStatus(response.statusCode ?? 0);
     // The edge drops the rest of an upload once its answer is out, and this app has said yes to all of it.
     if (uploaded && response.complete && (response.statusCode ?? 0) < 300) await uploaded;
     await relayHttpResponse(stream, response);
+  }
+
+  /**
+   * A server that takes one connection at a time serves no other while it holds an idle one. So
+   * until the result is called, the pool keeps none to that port.
+   */
+  makeWay(to: OpenHead["to"]): () => void {
+    const timer = typeof to === "number" ? setInterval(() => this.#pooled.closeIdle(to), QUEUED_MS) : undefined;
+    return () => clearInterval(timer);
   }
 
   close(): void {
@@ -61,16 +65,17 @@ export class HttpRelay {
   #send(
     stream: Stream,
     head: OpenHead,
+    body: RequestBody,
     agent: http.Agent,
   ): Promise<{ response: http.IncomingMessage; uploaded: Promise<unknown> | undefined }> {
     return new Promise((resolve, reject) => {
       const withBody = hasBody(head.headers);
-      const headers = requestHeaders(head);
+      const headers = requestHeaders(head, this.#apps.speaksTls(head.to));
       // Told to close, an app that answers early would do so with the upload unread, and so reset.
-      if (agent === this.#fresh) headers.push(["connection", "keep-alive"]);
+      if (agent === this.#fresh) headers.push(["Connection", "keep-alive"]);
       // Node would announce a chunked body instead.
       if (!withBody && !BODILESS.test(head.method) && !headerOf(headers, "content-length"))
-        headers.push(["content-length", "0"]);
+        headers.push(["Content-Length", "0"]);
       const request = http.request({
         agent,
         host: String(head.to),
@@ -81,7 +86,11 @@ export class HttpRelay {
         // As lenient as a browser on localhost. A node's connections serve many apps, so they stay strict.
         insecureHTTPParser: typeof head.to === "number",
       });
-      const uploaded = withBody ? upload(stream, request) : void request.end();
+      const uploaded = withBody ? upload(body, request) : void request.end();
+      if (!request.reusedSocket) {
+        const stop = this.makeWay(head.to);
+        request.once("response", stop).once("close", stop).once("error", stop);
+      }
 
       let response: http.IncomingMessage | undefined;
       stream.onFailure = (failure) => request.destroy(failure);
@@ -92,7 +101,7 @@ export class HttpRelay {
       request.on("error", (error: NodeJS.ErrnoException) => {
         if (response) return response.complete || response.destroy(error);
         if (error.code?.startsWith("HPE_")) return reject(new StreamReset("invalid"));
-        if (request.reusedSocket && !stream.failure) return resolve(this.#send(stream, head, this.#fresh));
+        if (request.reusedSocket && !stream.failure) return resolve(this.#send(stream, head, body, this.#fresh));
         reject(error);
       });
       request.on("upgrade", (_, socket) => socket.destroy() && reject(new StreamReset("invalid")));
@@ -101,11 +110,11 @@ export class HttpRelay {
 }
 
 /** Resolves once the body has gone out, or never will. */
-function upload(stream: Stream, request: http.ClientRequest): Promise<unknown> {
+function upload(body: RequestBody, request: http.ClientRequest): Promise<unknown> {
   // Node stops passing `drain` on once the response is complete.
   request.once("socket", (socket) => keepReadingAfterReset(socket).on("drain", () => request.emit("drain")));
   return new Promise((resolve) => {
-    pipeFromStream(stream, request.on("finish", resolve).on("close", resolve)).catch(resolve);
+    pipeFromStream(body.reader(), request.on("finish", resolve).on("close", resolve)).catch(resolve);
   });
 }
 
@@ -120,6 +129,14 @@ function bodyOrPause(response: http.IncomingMessage): Promise<void> {
     const timer = setTimeout(done, BODY_GRACE_MS);
     response.on("readable", done);
   });
+}
+
+/** Go, nginx and Apache answer plain HTTP on a TLS port with a 400 that says so. The body stays unread. */
+async function asksForTls(response: http.IncomingMessage): Promise<boolean> {
+  if (!response.complete && response.readableLength === 0) await bodyOrPause(response);
+  const start: Buffer | null = response.readableLength > 0 ? response.read(response.readableLength) : null;
+  if (start) response.unshift(start);
+  return /\b(?:HTTPS|SSL|TLS)\b/.test(start?.toString("latin1", 0, 1024) ?? "");
 }
 
 export async function relayHttpResponse(stream: Stream, response: http.IncomingMessage): Promise<void> {

@@ -4,7 +4,7 @@ import { FLAG } from "../../tunnel/frames.ts";
 import { closeArguments, MAX_MESSAGE_BYTES, messageBudget, readMessages } from "../../tunnel/messages.ts";
 import { type OpenHead, type ResponseHead, StreamReset } from "../../tunnel/protocol.ts";
 import type { Stream } from "../../tunnel/stream.ts";
-import { type DialPolicy, dial } from "./destinations.ts";
+import type { Apps } from "./apps.ts";
 import { requestHeaders, responseHead, toNodeText } from "./heads.ts";
 import { MAX_HEADER_BYTES, relayHttpResponse } from "./http.ts";
 
@@ -17,17 +17,19 @@ const LINGER_MS = 30_000;
 export async function relayWebSocket(
   stream: Stream,
   head: OpenHead,
-  policy: DialPolicy,
+  apps: Apps,
   onStatus: (status: number) => void,
 ): Promise<void> {
-  const connection = await dial(head.to, policy);
+  const connection = await apps.dial(head.to);
   connection.on("error", () => undefined);
   let app: WebSocket;
   try {
     if (stream.failure) throw stream.failure;
     app = new WebSocket("ws://app/", {
       createConnection: () => connection,
-      headers: Object.fromEntries(requestHeaders(head).filter(([name]) => !HANDSHAKE_HEADER.test(name))),
+      headers: Object.fromEntries(
+        requestHeaders(head, apps.speaksTls(head.to)).filter(([name]) => !HANDSHAKE_HEADER.test(name)),
+      ),
       perMessageDeflate: false,
       maxPayload: MAX_MESSAGE_BYTES,
       maxHeaderSize: MAX_HEADER_BYTES,
@@ -45,6 +47,7 @@ export async function relayWebSocket(
   await new Promise<void>((resolve, reject) => {
     let accepted: ResponseHead;
     app.on("error", ({ code }: NodeJS.ErrnoException) => {
+      if (code?.startsWith("HPE_")) reject(new StreamReset("invalid"));
       if (code === "WS_ERR_UNSUPPORTED_MESSAGE_LENGTH") reject(new StreamReset("too_large"));
     });
     app.on("upgrade", (response: IncomingMessage) => {

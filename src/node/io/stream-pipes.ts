@@ -28,7 +28,7 @@ export function pipeToStream(source: Readable, stream: Stream, whole?: Promise<b
 }
 
 /** Writes a stream's data to `sink` no faster than that takes it, and ends it. Rejects if either breaks off. */
-export async function pipeFromStream(stream: Stream, sink: Writable): Promise<void> {
+export async function pipeFromStream(stream: Pick<Stream, "read">, sink: Writable): Promise<void> {
   for (let chunk = await stream.read(); chunk; chunk = await stream.read()) {
     if (sink.destroyed) throw new StreamReset("broken");
     if (!sink.write(chunk.bytes)) await drainedOrClosed(sink);

@@ -1,5 +1,6 @@
 import { requireAdmin } from "../../core/access/actor.ts";
 import type { GatewayStatus } from "../../core/api/types.ts";
+import type { HostMode } from "../../core/routes/route.ts";
 import { publicOrigin } from "../../core/settings/settings.ts";
 import { VERSION } from "../../core/version.ts";
 import { routeTable } from "../bindings/objects.ts";
@@ -18,7 +19,7 @@ export function addOperatorCalls(api: Api): void {
     name: "getStatus",
     summary: "Show the version, try the identity provider, and list doubtful settings (admin only)",
     result: gatewayStatus,
-    async handle({ visit, actor }) {
+    async handle({ visit, actor, manage }) {
       requireAdmin(actor);
       const { settings } = visit;
       const discovery = settings.oidc && providerOf(settings).discover({ fresh: true });
@@ -27,7 +28,9 @@ export function addOperatorCalls(api: Api): void {
         (error) => asPortholeError(error).message,
       );
       const oidc = settings.oidc ? { issuer: settings.oidc.issuer, problem: problem ?? null } : null;
-      return { version: VERSION, apiUrl: publicOrigin(settings, "api"), oidc, warnings: findWarnings(visit) };
+      const defaultHostMode = await manage("defaultHostMode");
+      const warnings = findWarnings(visit, defaultHostMode);
+      return { version: VERSION, apiUrl: publicOrigin(settings, "api"), oidc, defaultHostMode, warnings };
     },
   });
 
@@ -59,11 +62,14 @@ export function addOperatorCalls(api: Api): void {
   });
 }
 
-function findWarnings({ settings, env }: Visit): GatewayStatus["warnings"] {
+function findWarnings({ settings, env }: Visit, defaultHostMode: HostMode): GatewayStatus["warnings"] {
   const rotating = [settings.previewSecrets, settings.sessionSecrets, settings.adminTokens].some(
     ({ length }) => length > 1,
   );
   return [
+    !settings.hostMode &&
+      defaultHostMode === "localhost" &&
+      "This gateway's data is from before address translation, so new previews still get the localhost host mode. Set PORTHOLE_HOST_MODE=auto to opt in.",
     rotating && "A _PREVIOUS secret is still set. Remove it once the rotation is over.",
     !settings.selfHosted &&
       !(env.ADDRESS_LIMIT && env.LABEL_LIMIT) &&

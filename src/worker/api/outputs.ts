@@ -1,7 +1,7 @@
 import * as z from "zod";
 import type * as Api from "../../core/api/types.ts";
 import { addressFields, policyFields } from "../../core/routes/fields.ts";
-import { TIERS } from "../../core/routes/route.ts";
+import { HOST_MODES, TIERS } from "../../core/routes/route.ts";
 
 // What the API answers, for the OpenAPI document. The compiler holds each to its type.
 
@@ -100,6 +100,7 @@ export const gatewayStatus = z.object({
   version: z.string(),
   apiUrl: z.string(),
   oidc: z.object({ issuer: z.string(), problem: text }).nullable(),
+  defaultHostMode: z.enum(HOST_MODES),
   warnings: z.array(z.string()),
 }) satisfies z.ZodType<Api.GatewayStatus>;
 

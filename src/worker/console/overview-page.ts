@@ -1,4 +1,5 @@
 import { html } from "hono/html";
+import { portList } from "../../client/wording.ts";
 import { type Actor, roleOf } from "../../core/access/actor.ts";
 import type { List, Preview, Sandbox } from "../../core/api/types.ts";
 import type { Markup } from "../pages/layout.ts";
@@ -7,7 +8,7 @@ import { badge, type Column, consolePage, olderLink, table, time } from "./frame
 
 const PREVIEW_COLUMNS: Column<Preview>[] = [
   ["Preview", previewName],
-  ["Sandbox", ({ sandboxId, port, protocol }) => html`${sandboxId}<small>${protocol} ${port}</small>`],
+  ["Sandbox", (preview) => html`${preview.sandboxId}<small>port ${portList(preview)}</small>`],
   ["Tier", ({ sharing }) => html`<span class="word">${sharing}</span>`],
   [
     "Status",

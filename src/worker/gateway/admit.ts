@@ -1,18 +1,21 @@
 import { isNavigation } from "../../core/access/fetch-metadata.ts";
 import { type Caller, decide, type Identity } from "../../core/access/policy.ts";
 import { GATEWAY_PATH } from "../../core/http/paths.ts";
+import { isProtected } from "../../core/routes/route.ts";
 import { publicOrigin } from "../../core/settings/settings.ts";
 import { assertIdentity } from "../identity/assertions.ts";
 import { redirect } from "../pages/layout.ts";
+import { withHeaders } from "../transport/responses.ts";
 import { countRequest } from "../visit/rate-limits.ts";
 import type { Visit } from "../visit/visit.ts";
-import { startSession } from "./app-session.ts";
+import { needsRenewal, renewSession, startSession } from "./app-session.ts";
 import { challenge } from "./challenge.ts";
 import { type Destination, sandboxDisabled } from "./destination.ts";
 import { forward } from "./forward.ts";
 import { askForwardAuth } from "./forward-auth.ts";
 import { identify } from "./identify.ts";
 import { serveOwnPath } from "./own-paths.ts";
+import { place } from "./placement.ts";
 import { takeTokens } from "./request-tokens.ts";
 
 /** Finds out who is calling, has `decide` judge them, and acts on its verdict. */
@@ -29,14 +32,14 @@ export async function admit(visit: Visit, destination: Destination, foreign: boo
   if (forwardAuth instanceof Response) return forwardAuth;
   if (isOwnPath) return serveOwnPath(visit, route, foreign);
 
-  const { credential, byCookie = false, source, validUntil, entry, signIn } = await identify(visit, route, taken);
-  const caller: Caller = { address, credential, byCookie, foreign, forwardAuth };
+  const { credential, session, source, entry, signIn } = await identify(visit, route, taken);
+  const caller: Caller = { address, credential, byCookie: !!session, foreign, forwardAuth };
   const verdict = decide(route, caller);
   if (!verdict.allowed) return challenge(visit, route, caller, verdict, path);
 
   // An app cannot load under a share link's path, so that is left behind on every tier.
   if ((taken.inUrl === "path" || (taken.inUrl && source)) && isNavigation(method, headers)) {
-    const cookies = source ? [await startSession(visit, route, source, validUntil)] : [];
+    const cookies = source ? await startSession(visit, route, source) : [];
     return redirect(publicOrigin(settings, route.label) + path, cookies);
   }
   if (destination.disabled) throw sandboxDisabled();
@@ -46,7 +49,19 @@ export async function admit(visit: Visit, destination: Destination, foreign: boo
   const identityHeaders = forwardAuth?.headers ?? [];
   const identity = route.passIdentity && (verdict.identity ?? identityOfKey(caller));
   if (identity) identityHeaders.push(["porthole-identity", await assertIdentity(visit, route, identity)]);
-  return forward(visit, destination, { target, identityHeaders, entry, signIn });
+  const placement = place(visit, route, target);
+  const response =
+    placement instanceof Response
+      ? placement
+      : await forward(visit, destination, { placement, identityHeaders, entry, signIn });
+
+  // Only a protected preview's responses are kept from shared caches, so only those may carry a session.
+  if (!session || !needsRenewal(session) || !isProtected(route) || response.status === 101) return response;
+  const renewed = await renewSession(visit, route, session);
+  return withHeaders(
+    response,
+    renewed.map((cookie) => ["set-cookie", cookie]),
+  );
 }
 
 function identityOfKey({ credential }: Caller): Identity | undefined {

@@ -7,16 +7,16 @@ import { entryKey } from "../../core/routes/entries.ts";
 import { hasExpired, needsIdentity, type Route } from "../../core/routes/route.ts";
 import { findSignIn } from "../identity/sign-ins.ts";
 import type { Visit } from "../visit/visit.ts";
-import { readSessions, type SessionSource } from "./app-session.ts";
+import { type HeldSession, readSessions, type SessionSource } from "./app-session.ts";
 import type { RequestTokens } from "./request-tokens.ts";
 
 /** A checked credential, and what it rests on. */
 export interface CheckedCredential {
   credential: Credential;
-  byCookie?: boolean;
+  /** For a cookie: its session. */
+  session?: HeldSession;
+  /** For a token from the request: what a session could be started on. */
   source?: SessionSource;
-  /** When a token from the request stops being valid. */
-  validUntil?: number;
   /** The directory entry whose withdrawal ends this credential. */
   entry?: string;
   /** Likewise, the sign-in. */
@@ -38,9 +38,9 @@ export async function identify(visit: Visit, route: Route, taken: RequestTokens)
     if (!(error instanceof PortholeError)) throw error;
     return { credential: { kind: "invalid", failure: error.toFailure() } };
   }
-  for (const source of await readSessions(visit, route)) {
-    const checked = await checkSession(visit, route, source);
-    if (checked) return { ...checked, byCookie: true };
+  for (const session of await readSessions(visit, route)) {
+    const checked = await checkSession(visit, route, session);
+    if (checked) return { ...checked, session };
   }
   return NO_CREDENTIAL;
 }
@@ -69,8 +69,7 @@ async function checkSignedToken(visit: Visit, route: Route, token: string): Prom
   }
   return {
     credential: LINK,
-    source: { by: "token", ref: fingerprintOf(secret) },
-    validUntil: (Math.floor(claims.e) + 1) * 1000,
+    source: { by: "token", ref: fingerprintOf(secret), until: (Math.floor(claims.e) + 1) * 1000 },
   };
 }
 
@@ -80,8 +79,7 @@ async function checkLink({ directory }: Visit, route: Route, hash: string): Prom
   if (hasExpired(link, Date.now())) throw new PortholeError("expired", "This link has expired.");
   return {
     credential: LINK,
-    source: { by: "link", ref: hash },
-    validUntil: link.expiresAt,
+    source: { by: "link", ref: hash, until: link.expiresAt },
     entry: entryKey("link", hash),
   };
 }

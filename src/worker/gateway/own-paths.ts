@@ -20,5 +20,5 @@ export async function serveOwnPath(visit: Visit, route: Route, foreign: boolean)
   if (target.path !== CALLBACK_PATH) throw noSuchPreview();
 
   const { signIn, expiresAt, url } = await redeemGrant(visit, route.label, routeBinding(route));
-  return redirect(url, [await startSession(visit, route, { by: "login", ref: signIn }, expiresAt)]);
+  return redirect(url, await startSession(visit, route, { by: "login", ref: signIn, until: expiresAt }));
 }

@@ -43,6 +43,6 @@ export async function submitPin(visit: Visit, route: Route): Promise<Response> {
     );
   }
   if (!correct) return refuse(new PortholeError("pin_required", "That PIN is not right."));
-  const cookie = await startSession(visit, route, { by: "pin", ref: route.pin.id });
-  return redirect(publicOrigin(settings, route.label) + path, [cookie], 303);
+  const cookies = await startSession(visit, route, { by: "pin", ref: route.pin.id });
+  return redirect(publicOrigin(settings, route.label) + path, cookies, 303);
 }

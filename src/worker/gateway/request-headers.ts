@@ -4,9 +4,11 @@ import { commaList, type HeaderReader, HOP_BY_HOP } from "../../core/http/header
 import { spliceSignedToken } from "../../core/http/query.ts";
 import { isReservedCookie } from "../../core/http/response-policy.ts";
 import { type Route, upstreamBase } from "../../core/routes/route.ts";
-import { isAdminToken, publicOrigin } from "../../core/settings/settings.ts";
+import { isAdminToken } from "../../core/settings/settings.ts";
+import { OMIT_COOKIES_HEADER, splitPortPath } from "../../core/translation/addresses.ts";
 import type { HeaderPairs } from "../../tunnel/protocol.ts";
 import type { Visit } from "../visit/visit.ts";
+import type { Placement } from "./placement.ts";
 import { isGatewayToken } from "./request-tokens.ts";
 
 // Only the gateway may say these. CGI-style servers read `_` as `-`, so both spellings go.
@@ -18,50 +20,95 @@ export function isWebSocket({ method, headers }: Visit): boolean {
 }
 
 /** The headers that the app gets, the same for HTTP and WebSockets and on every transport. */
-export function upstreamHeaders(visit: Visit, route: Route): HeaderPairs {
-  const { headers, settings, address } = visit;
-  const origin = publicOrigin(settings, route.label);
-  const host = origin.slice(settings.scheme.length + 3);
+export function upstreamHeaders(visit: Visit, route: Route, placement: Placement): HeaderPairs {
+  const { headers, address } = visit;
+  const { origin } = placement.addresses;
+  const transparent = placement.mode === "transparent";
   const hasAddress = upstreamBase(route) !== undefined;
-  const local = !hasAddress && route.hostMode !== "preserve" ? `localhost:${route.port}` : undefined;
-  // Next.js holds a Server Action's Origin against X-Forwarded-Host, which stays public.
-  const localOrigin = local && !headers.has("next-action") ? `http://${local}` : undefined;
+  const view = viewOf(visit, placement, hasAddress);
   const perHop = commaList(headers.get("connection")?.toLowerCase());
 
   const pairs: HeaderPairs = [];
   for (const [name, sent] of headers.entries) {
     if (HOP_BY_HOP.has(name) || SPOOFABLE.test(name) || perHop.includes(name)) continue;
-    let value: string | undefined = sent;
-    if (name === "cookie") value = withoutGatewayCookies(sent, isReservedCookie) || undefined;
-    else if (name === "authorization") value = appMayHave(visit, route, sent) ? sent : undefined;
-    else if (name === "origin" && sent === origin) value = localOrigin ?? sent;
-    else if (name === "referer") value = cleanReferer(sent, origin, localOrigin ?? origin);
+    let value: string | undefined = name === "referer" ? cleanReferer(sent) : sent;
+    if (name === "cookie") value = appCookies(visit, sent);
+    else if (name === "authorization") value = appMayHave(visit, route, placement, sent) ? sent : undefined;
+    else if (view.pageOrigin && (transparent || name === "origin" || name === "referer") && isUnder(value, origin)) {
+      value = value === origin ? view.pageOrigin : localUrl(value.slice(origin.length), placement);
+    }
     if (value !== undefined) pairs.push([name, value]);
   }
 
-  // Without JavaScript a Server Action is a multipart form, which other frameworks hold against
-  // Host. Only if all three headers say localhost do both kinds accept it.
-  const localForm = localOrigin && headers.get("origin") === origin && isMultipartForm(headers);
-  pairs.push(["x-forwarded-host", localForm && local ? local : host]);
-  pairs.push(["x-forwarded-proto", localForm ? "http" : settings.scheme]);
+  pairs.push(["x-forwarded-host", view.forwardedHost], ["x-forwarded-proto", view.forwardedProto]);
   if (address) pairs.push(["x-forwarded-for", address]);
   // fetch() ignores Host; a tunnel's connector sends it.
-  if (local || route.hostMode === "preserve") pairs.push(["host", local ?? host]);
+  if (view.host) pairs.push(["host", view.host]);
+  if (transparent) pairs.push(["porthole-origin", origin]);
   if (hasAddress && route.token) pairs.push(["authorization", `Bearer ${route.token}`]);
   return pairs;
 }
 
-function appMayHave({ settings }: Visit, route: Route, authorization: string): boolean {
-  if (!route.passAuthorization || (route.token && upstreamBase(route))) return false;
+/** Where the app is told that it is. */
+interface View {
+  host: string | undefined;
+  forwardedHost: string;
+  forwardedProto: string;
+  /** What stands in for the preview's own origin, if anything does. */
+  pageOrigin: string | undefined;
+}
+
+function viewOf(
+  { headers, settings }: Visit,
+  { mode, port, pagePort, addresses }: Placement,
+  hasAddress: boolean,
+): View {
+  const local = `localhost:${port}`;
+  const pageOrigin = `http://localhost:${pagePort}`;
+  const allLocal: View = { host: local, forwardedHost: local, forwardedProto: "http", pageOrigin };
+  if (mode === "transparent") return allLocal;
+
+  const publicHost = addresses.origin.slice(settings.scheme.length + 3);
+  const forwarded = { forwardedHost: publicHost, forwardedProto: settings.scheme };
+  if (mode === "preserve") return { ...forwarded, host: publicHost, pageOrigin: undefined };
+  if (hasAddress) return { ...forwarded, host: undefined, pageOrigin: undefined };
+  // `localhost` tells the app two origins at once, so it needs two exceptions. Next.js holds a Server
+  // Action's Origin against X-Forwarded-Host, and without JavaScript that action is a multipart form.
+  if (headers.has("next-action")) return { ...forwarded, host: local, pageOrigin: undefined };
+  if (headers.get("origin") === addresses.origin && isMultipartForm(headers)) return allLocal;
+  return { ...forwarded, host: local, pageOrigin };
+}
+
+function isUnder(url: string, origin: string): boolean {
+  return url.startsWith(origin) && /^(?:$|[/?#])/.test(url.slice(origin.length));
+}
+
+function localUrl(path: string, { addresses: { port, companions } }: Placement): string {
+  const named = splitPortPath(path);
+  return named && companions.includes(named.port)
+    ? `http://localhost:${named.port}${named.path}`
+    : `http://localhost:${port}${path}`;
+}
+
+function appCookies({ headers }: Visit, sent: string): string | undefined {
+  return (!headers.has(OMIT_COOKIES_HEADER) && withoutGatewayCookies(sent, isReservedCookie)) || undefined;
+}
+
+/** Why the app does not get the `Authorization` that its caller sent, when the reason is the route's. */
+export function whyAuthorizationIsWithheld(route: Route, { mode }: Placement): string | undefined {
+  if (route.token && upstreamBase(route)) return "the route sends a token of its own";
+  return (route.passAuthorization ?? mode === "transparent") ? undefined : "the preview does not set passAuthorization";
+}
+
+function appMayHave({ settings }: Visit, route: Route, placement: Placement, authorization: string): boolean {
+  if (whyAuthorizationIsWithheld(route, placement)) return false;
   // Two Authorization headers arrive joined by a comma.
   const bearers = [authorization, ...commaList(authorization)].flatMap((part) => bearerOf(part) ?? []);
   return bearers.length <= 8 && !bearers.some((bearer) => isGatewayToken(bearer) || isAdminToken(settings, bearer));
 }
 
 /** A page that was opened without the redirect to its clean URL still has its token in the Referer. */
-function cleanReferer(referer: string, origin: string, seenAs: string): string {
-  const own = referer.startsWith(`${origin}/`);
-  const url = own ? seenAs + referer.slice(origin.length) : referer;
+function cleanReferer(url: string): string {
   const at = url.indexOf("?");
   const cleanPath = (at < 0 ? url : url.slice(0, at)).replace(/\/exposed\/tk_[\w-]{43}(\/|$)/, "/");
   return at < 0 ? cleanPath : cleanPath + spliceSignedToken(url.slice(at)).query;

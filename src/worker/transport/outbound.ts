@@ -1,4 +1,5 @@
 import { PortholeError } from "../../core/errors.ts";
+import { usualSpelling } from "../../core/http/header-map.ts";
 import type { Settings } from "../../core/settings/settings.ts";
 import { Deadline } from "../../core/time/deadline.ts";
 import { type HeaderPairs, headerOf, type OpenHead } from "../../tunnel/protocol.ts";
@@ -21,6 +22,9 @@ export interface Outbound {
   timeoutMs: number;
   signal?: AbortSignal | undefined;
 }
+
+/** Carries a request to its app, by some transport. */
+export type Send = (outbound: Outbound) => Promise<Response>;
 
 /** A POST of the gateway's own. Its signal ends it, answer and all, after `limitMs`. */
 export function jsonPost(url: string, json: string, credential: HeaderPairs[0], limitMs: number): Outbound {
@@ -55,12 +59,10 @@ export function sendByFetch(env: Env, via: string, outbound: Outbound): Promise<
   const { method, body, timeoutMs, signal = null } = outbound;
   const url = `${outbound.to}${outbound.target}`;
   // The runtime reads an object much faster than it reads pairs. No name is there twice.
-  const headers = Object.fromEntries(
-    via === "direct" && settings.access
-      ? outbound.headers.concat(accessHeaders(settings.access, url))
-      : outbound.headers,
-  );
-  if (outbound.kind === "websocket") headers.upgrade = "websocket";
+  const headers: Record<string, string> = {};
+  const access = via === "direct" && settings.access ? accessHeaders(settings.access, url) : [];
+  for (const [name, value] of outbound.headers.concat(access)) headers[usualSpelling(name)] = value;
+  if (outbound.kind === "websocket") headers.Upgrade = "websocket";
 
   return new Promise((resolve, reject) => {
     if (via === "vpc" && !env.VPC) throw unavailable("The upstream is unreachable: the gateway has no VPC binding.");

@@ -32,7 +32,7 @@ export function toVisitorResponse(
 ): Response {
   const { status, body = null, webSocket, encodeBody } = answer;
   const pairs = policy
-    ? applyResponsePolicy(answer.headers, policy)
+    ? applyResponsePolicy(status, answer.headers, policy)
     : answer.headers.filter(([name]) => name === "content-encoding");
   // The runtime reads an object much faster than it reads pairs, but only pairs can repeat a name.
   const fields = Object.fromEntries(pairs);
@@ -43,4 +43,11 @@ export function toVisitorResponse(
     selfHosted && isEventStream(fields) && body instanceof ReadableStream ? withHeartbeat(body) : body,
     init,
   );
+}
+
+/** A response with more headers. Those of one that was fetched cannot be changed. */
+export function withHeaders(response: Response, added: HeaderPairs): Response {
+  const copy = new Response(response.body, response);
+  for (const [name, value] of added) copy.headers.append(name, value);
+  return copy;
 }

@@ -1,5 +1,7 @@
 import { BoundedMap } from "../../core/bounded-map.ts";
+import type { Route } from "../../core/routes/route.ts";
 import { backoff, sleep } from "../../core/time/deadline.ts";
+import { type Outbound, type Send, unavailable } from "../transport/outbound.ts";
 
 /** A 429 that outlasts this while nothing else gets through is the app's own, and is passed on. */
 const PATIENCE_MS = 2000;
@@ -8,8 +10,18 @@ const MAX_ATTEMPTS = 40;
 
 const lastServed = new BoundedMap<string, number>(1000);
 
+/** Sends a request to a Mitos node, and tells the node's own answers from the app's. */
+export async function sendToNode({ sandboxId }: Route, outbound: Outbound, send: Send): Promise<Response> {
+  const repeatable = outbound.method === "GET" || outbound.method === "HEAD";
+  const response = await (repeatable ? retryWhileNodeIsFull(sandboxId, () => send(outbound)) : send(outbound));
+  // A node that cannot reach the port answers as Go's reverse proxy does: with a 502 and nothing else.
+  const { status, headers } = response;
+  if (status !== 502 || headers.has("content-type") || Number(headers.get("content-length") ?? 1) > 0) return response;
+  throw unavailable("The port is closed: the node cannot reach it in the sandbox.");
+}
+
 /** A Mitos node takes 16 requests at once per sandbox and answers 429 to the rest of a page's modules. */
-export async function retryWhileNodeIsFull(sandboxId: string, send: () => Promise<Response>): Promise<Response> {
+async function retryWhileNodeIsFull(sandboxId: string, send: () => Promise<Response>): Promise<Response> {
   const started = Date.now();
   for (let attempt = 0; ; attempt++) {
     const response = await send();

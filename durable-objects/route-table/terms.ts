@@ -1,0 +1,70 @@
+import { type Actor, requireAdmin } from "../../src/core/access/actor.ts";
+import type { PreviewInput } from "../../src/core/api/types.ts";
+import { PortholeError } from "../../src/core/errors.ts";
+import { addressFields, combinationProblem, policyFields } from "../../src/core/routes/fields.ts";
+import { mayTranslate } from "../../src/core/routes/host-mode.ts";
+import type { HostMode } from "../../src/core/routes/route.ts";
+import { requireWithinCap } from "./preview-lifecycle.ts";
+import { type PreviewRow, type SandboxRow, type Terms, termsOf } from "./rows.ts";
+import type { Store } from "./store.ts";
+
+const ADDRESS_KEYS = Object.keys(addressFields) as (keyof typeof addressFields)[];
+const TERM_KEYS = [...(Object.keys(policyFields) as (keyof typeof policyFields)[]), ...ADDRESS_KEYS];
+/** Routes are cached by the thousand in each isolate. */
+const MAX_TERMS_BYTES = 32 * 1024;
+
+export function defaultHostMode(store: Store): HostMode {
+  return (
+    store.settings.hostMode ?? store.first<{ host_mode: HostMode }>("SELECT * FROM defaults")?.host_mode ?? "localhost"
+  );
+}
+
+/** The terms that an input asks for. What changes nothing is left out, so that equal terms are equal text. */
+export function readTerms(store: Store, actor: Actor, sandbox: SandboxRow, input: PreviewInput): Terms {
+  const isEmpty = (value: unknown): boolean => !value || (Array.isArray(value) && value.length === 0);
+  const terms: Terms = {
+    protocol: input.protocol ?? "http",
+    sharing: input.sharing ?? (sandbox.org_id ? "private" : "link"),
+    ...Object.fromEntries(TERM_KEYS.filter((key) => !isEmpty(input[key])).map((key) => [key, input[key]])),
+  };
+  const addressed = ADDRESS_KEYS.some((key) => key in terms);
+  if (addressed) requireAdmin(actor, "Setting an address, token or via");
+  requireWithinCap(actor, sandbox, terms.sharing);
+
+  if (!input.hostMode && terms.protocol === "http") {
+    terms.hostMode = terms.upstream || terms.nodeEndpoint ? store.settings.hostMode : defaultHostMode(store);
+    terms.modeByDefault = true;
+  }
+  if (terms.hostMode === "localhost") terms.hostMode = undefined;
+  // Only where `Authorization` passes by default does saying no change anything.
+  if (input.passAuthorization === false && mayTranslate(terms.hostMode)) terms.passAuthorization = false;
+
+  const route = { via: `tunnel:${sandbox.sandbox_id}`, port: input.port, ...terms };
+  const problem = combinationProblem(route, store.settings.forwardAuthAllow) ?? tcpProblem(terms, addressed);
+  if (problem) throw new PortholeError("bad_request", problem);
+  if (JSON.stringify(terms).length > MAX_TERMS_BYTES) {
+    throw new PortholeError("too_large", "A preview's lists may total 32 KiB.");
+  }
+  return terms;
+}
+
+function tcpProblem({ protocol, companions }: Terms, addressed: boolean): string | undefined {
+  if (protocol !== "tcp") return undefined;
+  if (addressed) return "a tcp preview always leads through its own sandbox's tunnel";
+  return companions && "companions: a tcp preview has none";
+}
+
+/** The name of a setting in which an existing preview differs from what is asked. */
+export function findDifference(current: PreviewRow, asked: Terms, input: PreviewInput): string | undefined {
+  if ((input.label ?? current.label) !== current.label) return "label";
+  const before = termsOf(current);
+  const terms = { ...asked };
+  // The call that made a preview still matches it after the gateway's default has changed.
+  if (asked.modeByDefault && (before.modeByDefault || !before.hostMode)) {
+    terms.hostMode = before.hostMode;
+    terms.passAuthorization =
+      input.passAuthorization || (mayTranslate(before.hostMode) ? input.passAuthorization : undefined);
+  }
+  const keys = ["sharing", "protocol", ...TERM_KEYS] as const;
+  return keys.find((key) => JSON.stringify(before[key]) !== JSON.stringify(terms[key]));
+}

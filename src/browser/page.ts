@@ -1,0 +1,42 @@
+import { type AddressMap, translateAddress } from "../core/translation/addresses.ts";
+
+/** The gateway wraps the script in a function of this name. */
+declare const PAGE: AddressMap & { guarded: boolean };
+
+export const page = PAGE;
+
+/** Leaves anything but a URL of the app as it is, down to its type. */
+export function translate(value: unknown): unknown {
+  if (typeof value !== "string" && !(value instanceof URL)) return value;
+  const translated = translateAddress(`${value}`, page);
+  return translated === `${value}` ? value : translated;
+}
+
+/** Has `edit` change the arguments of a function or constructor, where the browser has it. A proxy keeps all else. */
+export function intercept<This>(owner: object, name: string, edit: (args: unknown[], self: This) => void): void {
+  const original = Reflect.get(owner, name);
+  if (!original) return;
+  const edited = (args: unknown[], self?: This): unknown[] => {
+    if (args.length > 0) edit(args, self as This);
+    return args;
+  };
+  const proxy = new Proxy(original, {
+    apply: (target, self, args) => Reflect.apply(target, self, edited(args, self)),
+    construct: (target, args, kind) => Reflect.construct(target, edited(args), kind),
+  });
+  Reflect.set(owner, name, proxy);
+}
+
+/** The common case: one argument is to be translated. */
+export function translateArgument(owner: object, names: string, index = 0, by = translate): void {
+  for (const name of names.split(" ")) {
+    intercept(owner, name, (args) => {
+      if (index in args) args[index] = by(args[index]);
+    });
+  }
+}
+
+/** Applies `edit` to strings only, so that a trusted type stays one. */
+export function ifText(edit: (text: string) => string): (value: unknown) => unknown {
+  return (value) => (typeof value === "string" ? edit(value) : value);
+}

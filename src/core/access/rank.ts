@@ -1,0 +1,54 @@
+// Admin outranks a key, which outranks a connector. A lower rank cannot undo a higher one's restriction.
+import { type Address, hasAudience, type Policy, TIERS, type Tier } from "../routes/route.ts";
+import type { Actor } from "./actor.ts";
+import { rangeWithin } from "./network.ts";
+import { emailMatches, foldCase } from "./policy.ts";
+
+/** Stored, so the numbers never change. */
+export const RANK = { connector: 0, key: 1, admin: 2 } as const;
+
+export function rankOf({ kind }: Actor): number {
+  if (kind === "connector") return RANK.connector;
+  return kind === "key" || kind === "user" ? RANK.key : RANK.admin;
+}
+
+export function whoOutranks(rank: number): string {
+  return rank === RANK.admin ? "the admin token" : "a manager's API key or the admin token";
+}
+
+/** Who can open a port, and for how long. */
+export interface Access extends Policy, Address {
+  sharing: Tier;
+  expiresAt: number | null;
+}
+
+/** A link that lasts, with no list beside it, restricts nothing. */
+function restricts(access: Access): boolean {
+  const { sharing, network, forwardAuthURL, expiresAt } = access;
+  const narrowTier = TIERS.indexOf(sharing) < TIERS.indexOf("link");
+  return narrowTier || hasAudience(access) || !!network?.length || !!forwardAuthURL || expiresAt !== null;
+}
+
+/** The setting in which `asked` is more open than a higher rank's `limit`. Undefined when it keeps to it. */
+export function widerSetting(asked: Access, limit: Access): string | undefined {
+  if (!restricts(limit)) return undefined;
+  const same = (a: string, b: string): boolean => foldCase(a) === foldCase(b);
+  const within = (items: string[] = [], allowed: string[] = [], covers = same): boolean =>
+    items.every((item) => allowed.some((each) => covers(each, item)));
+  // An empty list of who may enter admits everyone.
+  const narrows = (items: string[] = [], allowed: string[] = [], covers = same): boolean =>
+    allowed.length === 0 || (items.length > 0 && within(items, allowed, covers));
+  const holds = {
+    sharing: TIERS.indexOf(asked.sharing) <= TIERS.indexOf(limit.sharing),
+    network: narrows(asked.network, limit.network, (outer, inner) => rangeWithin(inner, outer)),
+    allowedPrincipals: narrows(asked.allowedPrincipals, limit.allowedPrincipals),
+    allowedEmailDomains: narrows(asked.allowedEmailDomains, limit.allowedEmailDomains),
+    allowedEmails: narrows(asked.allowedEmails, limit.allowedEmails, emailMatches),
+    // A forwardAuth service can vouch for anyone, so adding one opens as much as removing one.
+    forwardAuthURL: asked.forwardAuthURL === limit.forwardAuthURL,
+    allowedOrigins: within(asked.allowedOrigins, limit.allowedOrigins),
+    embedOrigins: within(asked.embedOrigins, limit.embedOrigins),
+    ttlSeconds: (asked.expiresAt ?? Infinity) <= (limit.expiresAt ?? Infinity),
+  };
+  return Object.entries(holds).find(([, kept]) => !kept)?.[0];
+}

@@ -1,0 +1,48 @@
+// The one rule: the app lives at localhost, the visitor at the public origin, and addresses are
+// translated between the two. The gateway and the page script both go by this file.
+
+/** Under this path a preview serves its companions, as `/__porthole/<port>/…`. */
+export const PORTS_PATH = "/__porthole/";
+/** An open page asks for this now and then, so that its session is renewed. */
+export const KEEP_ALIVE_PATH: string = `${PORTS_PATH}session`;
+/** On a request: the page wants the app to see no cookies. The gateway still needs its own. */
+export const OMIT_COOKIES_HEADER = "porthole-omit-cookies";
+
+/** Where the ports of one preview are, seen from one response. */
+export interface AddressMap {
+  origin: string;
+  port: number;
+  companions: number[];
+  /** The prefix that the response is served under, and so the place of its `/`. Empty for none. */
+  prefix: string;
+  /** The addresses are for a companion's page. From there a bare path leads to that companion, not to `port`. */
+  inCompanion: boolean;
+}
+
+const ABSOLUTE = /^\s*(?:(http|ws)(s?):)?\/\/([\w.-]+|\[::1?\])(?::(\d+))?(?=$|[/?#\s])/i;
+const LOOPBACK = /^(?:localhost|127\.0\.0\.1|0\.0\.0\.0|\[::1?\])$/;
+
+/** The URL at which the visitor finds what the app calls `url`. Any other URL comes back as it is. */
+export function translateAddress(url: string, map: AddressMap): string {
+  const match = ABSOLUTE.exec(url);
+  if (!match) return map.prefix && /^\/(?![/\\])/.test(url) && !url.startsWith(PORTS_PATH) ? map.prefix + url : url;
+
+  const [start, scheme = "", secure, host = "", digits] = match;
+  const [, , , ownHost, ownDigits] = ABSOLUTE.exec(map.origin) as string[];
+  const origin = /ws/i.test(scheme) ? map.origin.replace("http", "ws") : map.origin;
+  const rest = url.slice(start.length);
+  const name = host.toLowerCase();
+  // The public host on the public port is right already, except perhaps for its scheme.
+  if (name === ownHost && (digits === ownDigits || !digits)) return scheme && !secure ? origin + rest : url;
+
+  const port = Number(digits ?? (secure ? 443 : 80));
+  if (!(name === ownHost || LOOPBACK.test(name)) || !(port === map.port || map.companions.includes(port))) return url;
+  if (port === map.port && !map.inCompanion) return origin + rest;
+  return origin + PORTS_PATH + port + (rest.startsWith("/") ? rest : `/${rest}`);
+}
+
+/** The port that a path names, and the path within that port. The port has one spelling only. */
+export function splitPortPath(path: string): { port: number; path: string } | undefined {
+  const match = /^\/__porthole\/([1-9]\d{0,4})(\/.*)?$/s.exec(path);
+  return match ? { port: Number(match[1]), path: match[2] ?? "/" } : undefined;
+}

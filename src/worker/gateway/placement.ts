@@ -1,0 +1,70 @@
+import { noSuchPreview } from "../../core/errors.ts";
+import type { Target } from "../../core/http/paths.ts";
+import { hostModeOf, mayTranslate, modeForRequest } from "../../core/routes/host-mode.ts";
+import type { HostMode, Route } from "../../core/routes/route.ts";
+import { publicOrigin } from "../../core/settings/settings.ts";
+import { type AddressMap, KEEP_ALIVE_PATH, PORTS_PATH, splitPortPath } from "../../core/translation/addresses.ts";
+import { VERBATIM } from "../../core/translation/attributes.ts";
+import { redirect } from "../pages/layout.ts";
+import type { Visit } from "../visit/visit.ts";
+
+const VERBATIM_PARAMETER = new RegExp(`[?&]${VERBATIM}$`);
+
+/** Where in the sandbox an admitted request goes, and how the app there is to see it. */
+export interface Placement {
+  port: number;
+  target: Target;
+  mode: Exclude<HostMode, "auto">;
+  /** Whether the route translates for any request, this one or not. */
+  translating: boolean;
+  /** The page has asked for the app's own bytes. */
+  verbatim: boolean;
+  /** The port of the page that made the request. */
+  pagePort: number;
+  addresses: AddressMap;
+}
+
+/** Places a request on the route's own port or on a companion. Gives a response where the gateway answers itself. */
+export function place({ headers, settings }: Visit, route: Route, asked: Target): Placement | Response {
+  const origin = publicOrigin(settings, route.label);
+  const { port, companions = [] } = route;
+  const routeMode = hostModeOf(route, settings.hostMode);
+  const translating = mayTranslate(routeMode);
+
+  const reserved = (translating || companions.length > 0) && asked.path.startsWith(PORTS_PATH);
+  if (reserved && asked.path === KEEP_ALIVE_PATH) {
+    return new Response(null, { status: 204, headers: { "cache-control": "no-store" } });
+  }
+  const named = reserved ? splitPortPath(asked.path) : undefined;
+  if (reserved && !(named && (named.port === port || companions.includes(named.port)))) throw noSuchPreview();
+
+  const fromCompanion = companionOfReferer(headers.get("referer"), origin, companions);
+  // A companion's page or module that asks for `/x` means its own port's.
+  if (!named && fromCompanion) return redirect(origin + PORTS_PATH + fromCompanion + asked.path + asked.query, [], 307);
+  if (named?.port === port && headers.get("sec-fetch-mode") === "navigate") {
+    // So its links back to the main port name that port. The app gets its own path, and no Referer that leads away again.
+    const response = redirect(origin + named.path + asked.query, [], 307);
+    response.headers.set("referrer-policy", "origin");
+    return response;
+  }
+
+  const verbatim = translating && VERBATIM_PARAMETER.test(asked.query);
+  return {
+    port: named?.port ?? port,
+    target: {
+      path: named?.path ?? asked.path,
+      query: verbatim ? asked.query.replace(VERBATIM_PARAMETER, "") : asked.query,
+    },
+    mode: modeForRequest(routeMode, headers, origin),
+    translating,
+    verbatim,
+    pagePort: fromCompanion ?? port,
+    addresses: { origin, port, companions, prefix: named ? PORTS_PATH + named.port : "", inCompanion: !!fromCompanion },
+  };
+}
+
+function companionOfReferer(referer: string | null, origin: string, companions: number[]): number | undefined {
+  if (companions.length === 0 || !referer?.startsWith(origin)) return undefined;
+  const port = splitPortPath(referer.slice(origin.length))?.port;
+  return companions.find((companion) => companion === port);
+}

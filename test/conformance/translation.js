@@ -1,0 +1,236 @@
+import { once } from "node:events";
+import { brotliCompressSync, deflateSync, gzipSync } from "node:zlib";
+import { beforeAll, expect, test } from "vitest";
+import { reply } from "../support/app.js";
+import { ADMIN, sign } from "../support/gateway.js";
+import { begin, connectSocket, FETCH, PAGE, readAll, send } from "../support/http.js";
+
+const HTML = ["content-type", "text/html"];
+const STYLE = { ...FETCH, "sec-fetch-dest": "style" };
+
+/** A document without what the gateway adds for its own script. */
+export function withoutAdditions(html) {
+  return html.replace(/<script>\(PAGE=>.*?<\/script>/s, "").replace(/ porthole-[\w:]+="[^"]*"/g, "");
+}
+
+export function translation(t) {
+  let origin;
+  let local;
+  beforeAll(async () => {
+    ({ origin } = await t.expose({ hostMode: "auto" }));
+    local = `http://localhost:${t.app.port}`;
+  });
+
+  /** Asks for a document that the test answers by hand. */
+  async function ask(headers = PAGE) {
+    const held = t.app.held();
+    const visitor = begin(`${origin}/hold`, { headers }).on("error", () => {});
+    const answered = once(visitor.end(), "response").then(([incoming]) => incoming);
+    const [request, response] = await held;
+    return { request, response, answered };
+  }
+
+  async function through(headers, body, requestHeaders) {
+    const { response, answered } = await ask(requestHeaders);
+    response.writeHead(200, headers).end(body);
+    return readAll(await answered);
+  }
+
+  test("for a browser, every header that names the app's origin agrees on localhost", async () => {
+    const headers = {
+      ...FETCH,
+      origin,
+      referer: `${origin}/a?b`,
+      "hx-current-url": `${origin}/c`,
+      "porthole-origin": "x",
+    };
+    const expected = {
+      ...{ "x-forwarded-host": local.slice(7), "x-forwarded-proto": "http", "porthole-origin": origin },
+      ...{ origin: local, referer: `${local}/a?b`, "hx-current-url": `${local}/c` },
+      // Only fetch(), straight to an upstream URL, cannot choose its Host.
+      ...(t.address(1).upstream ? {} : { host: local.slice(7) }),
+    };
+    for (const more of [{}, { "next-action": "1" }]) {
+      expect((await send(origin, { method: "POST", headers: { ...headers, ...more } })).json.headers).toMatchObject(
+        expected,
+      );
+    }
+    const socket = await connectSocket(origin, { headers: { origin } });
+    expect(JSON.parse(await socket.next()).headers).toMatchObject({
+      origin: local,
+      "x-forwarded-host": local.slice(7),
+    });
+    socket.close();
+  });
+
+  test("a foreign Origin stays, and under auto a webhook still sees its public URL", async () => {
+    for (const foreign of ["https://other.example", `${origin}0`]) {
+      expect((await send(origin, { method: "POST", headers: { ...FETCH, origin: foreign } })).json.headers.origin).toBe(
+        foreign,
+      );
+    }
+    const { headers } = (await send(origin, { method: "POST" })).json;
+    expect([headers["x-forwarded-host"], headers["porthole-origin"]]).toEqual([new URL(origin).host, undefined]);
+    const always = await t.expose({ hostMode: "transparent" });
+    expect((await send(always.origin)).json.headers["x-forwarded-host"]).toBe(local.slice(7));
+  });
+
+  test("a page's own Authorization arrives, and the gateway's never does", async () => {
+    const seen = async (url, authorization) =>
+      (await send(url, { headers: { ...FETCH, authorization } })).json.headers.authorization;
+    // Towards a node, that header holds the route's own token.
+    for (const own of ["Bearer own", "Basic YTpi"]) expect(await seen(origin, own)).toBe(t.node ? undefined : own);
+    for (const token of [ADMIN, sign("any", 1)]) expect(await seen(origin, `Bearer ${token}`)).toBeUndefined();
+    const closed = await t.expose({ hostMode: "auto", passAuthorization: false });
+    expect(await seen(closed.origin, "Bearer own")).toBeUndefined();
+  });
+
+  test("when a program's Authorization is withheld and the app says 401, a header says why", async () => {
+    const hint = async (status, headers) =>
+      (await send(origin + reply({ status }), { headers })).headers["porthole-hint"];
+    expect(await hint(401, { authorization: "Bearer own" })).toMatch(t.node ? /token of its own/ : /passAuthorization/);
+    expect([await hint(401, {}), await hint(200, { authorization: "Bearer own" })]).toEqual([undefined, undefined]);
+  });
+
+  test("headers that are followed as URLs name the public origin, and no others change", async () => {
+    const followed = (at) => ({
+      ...Object.fromEntries(
+        ["content-location", "hx-redirect", "hx-push-url", "x-inertia-location"].map((name) => [name, `${at}/x`]),
+      ),
+      "hx-location": `{"path":"${at}/x"}`,
+      refresh: `3; url=${at}/x`,
+      link: `<${at}/a.css>; rel=preload; as=style, <http://localhost:1/b>; rel=next`,
+    });
+    const headers = Object.entries({ ...followed(local), "x-note": local });
+    const browser = await send(origin + reply({ headers }), { headers: FETCH });
+    expect(browser.headers).toMatchObject({ ...followed(origin), "x-note": local });
+    expect((await send(origin + reply({ headers }))).headers).toMatchObject(followed(local));
+  });
+
+  test("a redirect_uri is translated only where no code exchange has to repeat it", async () => {
+    const after = async (query) => {
+      const location = `https://login.example/go?${query}=${encodeURIComponent(`${local}/back`)}`;
+      const { headers } = await send(origin + reply({ status: 302, headers: [["location", location]] }), {
+        headers: PAGE,
+      });
+      return [...new URL(headers.location).searchParams.values()].at(-1);
+    };
+    for (const query of [
+      "client_id=a&response_type=id_token&redirect_uri",
+      "client_id=a&post_logout_redirect_uri",
+      "redirect_uri",
+    ]) {
+      expect(await after(query)).toBe(`${origin}/back`);
+    }
+    for (const query of ["response_type=code&redirect_uri", "client_id=a&redirect_uri"]) {
+      expect(await after(query)).toBe(`${local}/back`);
+    }
+  });
+
+  const page = (at) => `<!doctype html><html><head><meta charset="utf-8"><base href="${at}/">
+    <meta http-equiv="refresh" content="9; url=${at}/next"><style>p { background: url(${at}/p.png) }</style>
+    <script type="application/json">{"a": "<a href='${local}/'>"}</script></head>
+    <body><!-- <a href="${local}"> --><img srcset="${at}/1.png 1x, ${at}/2.png 2x" alt="${local}">
+    <form action="${at}/post"><input value="${local}"><textarea><a href="${local}"></textarea></form>
+    <a href="http://localhost:1/">${local} é✓</a></body></html>`;
+
+  test.each([
+    ["identity", (text) => text],
+    ["gzip", gzipSync],
+    ["br", brotliCompressSync],
+    ["deflate", deflateSync],
+  ])("a document's addresses are translated and its data is not, sent as %s", async (coding, encode) => {
+    const answer = await through([...HTML, "content-encoding", coding], encode(page(local)));
+    expect(withoutAdditions(answer.text)).toBe(page(origin));
+    expect(answer.text).toMatch(/<meta charset="utf-8"><script>\(PAGE=>/);
+  });
+
+  test("all that is not a browser's document or stylesheet arrives byte for byte", async () => {
+    const body = page(local);
+    for (const [headers, requestHeaders] of [
+      [HTML, FETCH],
+      [HTML, {}],
+      [["content-type", "text/css"], FETCH],
+      [["content-type", "application/json"], PAGE],
+      [["content-type", "text/plain"], PAGE],
+      [[...HTML, "content-disposition", "attachment"], PAGE],
+      [[...HTML, "cache-control", "no-transform"], PAGE],
+      [[...HTML, "content-encoding", "zstd"], PAGE],
+    ]) {
+      expect((await through(headers, body, requestHeaders)).text, String(headers)).toBe(body);
+    }
+    const range = await send(origin + reply({ status: 206, headers: [HTML], body }), { headers: PAGE });
+    expect(range.text).toBe(body);
+  });
+
+  test("a document keeps its bytes in any encoding, and one that cannot be translated is passed on", async () => {
+    const odd = Buffer.from(Array.from({ length: 128 }, (_, i) => 128 + i)).toString("latin1");
+    const bytes = (at) => Buffer.from(`<a href="${at}/${odd}" title="${odd}">${odd}`, "latin1");
+    const answer = await through(["content-type", "text/html; charset=shift_jis"], bytes(local));
+    expect(withoutAdditions(answer.bytes.toString("latin1"))).toBe(bytes(origin).toString("latin1"));
+    const wide = Buffer.from(`\ufeff<a href="${local}">\u613c\u3e20`, "utf16le");
+    expect((await through(HTML, wide)).bytes).toEqual(wide);
+  });
+
+  test("a tag of any size, or markup of any shape, breaks nothing", async () => {
+    const odd = (at) =>
+      `<p><img src="data:,${"a".repeat(5_000_000)}"><select><xmp><a href="${local}"></xmp></select><a href="${at}/">`;
+    expect(withoutAdditions((await through(HTML, odd(local))).text) === odd(origin)).toBe(true);
+  });
+
+  test("a translated document streams, and one that is cut off never looks complete", async () => {
+    const { response, answered } = await ask();
+    response.writeHead(200, HTML).write("<p>first");
+    const incoming = await answered;
+    let text = "";
+    incoming.on("data", (chunk) => {
+      text += chunk;
+    });
+    await expect.poll(() => text).toMatch(/<p>first$/);
+    response.write(`<a href="${local}/x">second`);
+    await expect.poll(() => withoutAdditions(text)).toBe(`<p>first<a href="${origin}/x">second`);
+    response.destroy();
+    await expect(once(incoming, "end")).rejects.toThrow("aborted");
+  });
+
+  test("a stylesheet's URLs are translated, unless its bytes are checked against a hash", async () => {
+    const sheet = (at) =>
+      `@import "${at}/a.css"; a { background: url( '${at}/b.png' ); content: "url(${local})" } /* url(${local}) */`;
+    const path = reply({ headers: [["content-type", "text/css"]], body: sheet(local) });
+    expect((await send(origin + path, { headers: STYLE })).text).toBe(sheet(origin));
+    const { text } = await through(HTML, `<link rel="stylesheet" integrity="sha256-x" href="${path}">`);
+    expect((await send(origin + / href="([^"]+)"/.exec(text)[1], { headers: STYLE })).text).toBe(sheet(local));
+    expect(t.app.requests.at(-1).url).toBe(path);
+  });
+
+  test("a translated copy has a validator of its own, so no cache takes it for the app's bytes", async () => {
+    const { headers } = await through([...HTML, "etag", 'W/"v1"'], "<p>");
+    expect([headers.etag === 'W/"v1"', headers.vary]).toEqual([false, expect.stringContaining("Sec-Fetch-Dest")]);
+    const again = await ask({ ...PAGE, "if-none-match": `"other", ${headers.etag}` });
+    expect(again.request.headers["if-none-match"]).toBe('W/"v1"');
+    again.response.writeHead(304, { etag: 'W/"v1"' }).end();
+    expect(await readAll(await again.answered)).toMatchObject({ status: 304, headers: { etag: headers.etag } });
+    const untranslatedCopy = { ...PAGE, "if-none-match": 'W/"v1"', "if-modified-since": new Date().toUTCString() };
+    expect(Object.keys((await send(origin, { headers: untranslatedCopy })).json.headers).join()).not.toMatch(/if-/);
+  });
+
+  test("a policy gains only what the gateway's scripts need", async () => {
+    const after = async (policy) => {
+      const { headers, text } = await through([...HTML, "content-security-policy", policy], "<p>");
+      return [
+        headers["content-security-policy"].replace(/( 'sha256-[\w+/=]{44}')+/, " HASHES"),
+        /<script[^>]*>/.exec(text)?.[0],
+      ];
+    };
+    for (const [policy, script] of [
+      ["script-src 'self' 'unsafe-inline'", "<script>"],
+      ["script-src 'nonce-abc' 'strict-dynamic'", '<script nonce="abc">'],
+      ["default-src 'none'", undefined],
+      ["sandbox", undefined],
+    ]) {
+      expect(await after(policy)).toEqual([policy, script]);
+    }
+    expect(await after("default-src 'self'; img-src *")).toEqual(["default-src 'self' HASHES; img-src *", "<script>"]);
+    expect((await after(`img-src ${local}`))[0]).toBe(`img-src ${local} ${origin}`);
+  });
+}

@@ -1,0 +1,93 @@
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
+import { startCli } from "../../scripts/lib/processes.mjs";
+import { startApp } from "../support/app.js";
+import { cli, scratch, startGateway } from "../support/gateway.js";
+import { connectSocket, send } from "../support/http.js";
+import { connectSandbox } from "../support/tunnel.js";
+
+let gateway;
+let app;
+let api;
+beforeAll(async () => {
+  [gateway, app, api] = await Promise.all([startGateway(), startApp(), startApp()]);
+});
+afterAll(() => Promise.all([gateway.stop(), app.stop(), api.stop()]));
+
+async function sandbox(input, options) {
+  const box = await connectSandbox(gateway, input, options);
+  onTestFinished(() => box.connector.stop());
+  const asGuest = (body) =>
+    send(`http://${box.guestAddress}/v1/self/expose`, { method: "POST", body: JSON.stringify(body) });
+  return { ...box, asGuest };
+}
+const companionOf = (link) => send(`${link}/__porthole/${api.port}/x`);
+
+test("share, expose and a ports file each take companions", async () => {
+  const share = startCli(["share", `${app.port}`, `${api.port}`], { env: gateway.env });
+  onTestFinished(() => share.stop());
+  expect((await companionOf((await share.waitFor(/http:\S+(?=\n)/))[0])).json.headers.host).toBe(
+    `localhost:${api.port}`,
+  );
+  await share.waitFor(new RegExp(`:${api.port}/x`));
+
+  const box = await sandbox();
+  const expose = (...args) => cli(["expose", "--guest-addr", box.guestAddress, ...args]);
+  expect((await companionOf((await expose(`${app.port}`, "--with", `${api.port}`)).stdout.trim())).status).toBe(200);
+  const file = join(scratch(), "ports.json");
+  writeFileSync(file, JSON.stringify([{ port: 1, companions: ["3", 2, 2], hostMode: "localhost" }]));
+  expect(JSON.parse((await expose("--file", file, "--json")).stdout).items).toMatchObject([{ companions: [2, 3] }]);
+  expect((await expose("1", "--with", "3,2", "--host-mode", "localhost")).stderr).toContain("host mode auto");
+});
+
+test("companions count against maxPorts, once each", async () => {
+  const { expose } = await sandbox({ maxPorts: 3 });
+  const codeOf = async (body) => (await expose(body)).error?.code;
+  expect([
+    await codeOf({ port: 1, companions: [2, 3, 4] }),
+    await codeOf({ port: 1, companions: [2, 3] }),
+    await codeOf({ port: 2, companions: [3] }),
+    await codeOf({ port: 4 }),
+    await codeOf({ port: 1, companions: [4, 5], replace: true }),
+  ]).toEqual(["port_limit", undefined, undefined, "port_limit", "port_limit"]);
+});
+
+test.each([
+  [{ companions: [1] }, "own port"],
+  [{ companions: [2], protocol: "tcp" }, "tcp preview has none"],
+  [{ companions: [2], upstream: "http://127.0.0.1:1" }, "no other ports"],
+  [{ companions: [0] }, "companions.0"],
+])("%j is refused by name", async (fields, cause) => {
+  const { id } = (await gateway.api("POST", "/v1/sandboxes")).json;
+  expect(
+    (await gateway.api("POST", `/v1/sandboxes/${id}/previews`, { port: 1, ...fields })).json.error.message,
+  ).toContain(cause);
+});
+
+test("a companion is never the guest API, nor a port that connect --port leaves out", async () => {
+  const box = await sandbox({}, { args: ["--port", `${app.port}`] });
+  const guestPort = Number(box.guestAddress.split(":")[1]);
+  for (const port of [guestPort, api.port])
+    expect((await box.asGuest({ port: app.port, companions: [port] })).status).toBe(403);
+  const { shareUrl } = await box.expose({ port: app.port, companions: [guestPort, api.port] });
+  for (const port of [guestPort, api.port]) {
+    expect((await send(`${shareUrl}/__porthole/${port}/v1/self/expose`)).json.error.message).toContain(
+      "not allowed to reach",
+    );
+  }
+});
+
+test("a port that the admin has restricted is no companion of a wider preview, whichever came first", async () => {
+  const box = await sandbox();
+  const { shareUrl } = (await box.asGuest({ port: app.port, companions: [api.port] })).json;
+  const socket = await connectSocket(`${shareUrl}/__porthole/${api.port}/`);
+  await box.expose({ port: api.port, network: ["127.0.0.4/30"] });
+  expect([(await companionOf(shareUrl)).status, (await send(shareUrl)).status, (await socket.closed)[0]]).toEqual([
+    404, 200, 1008,
+  ]);
+
+  const again = { port: app.port, companions: [api.port], replace: true };
+  expect((await box.asGuest(again)).json.error.message).toMatch(/restricted.*network.*admin token/);
+  expect((await box.asGuest({ ...again, network: ["127.0.0.5/32"] })).status).toBe(201);
+});
