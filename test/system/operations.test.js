@@ -91,7 +91,7 @@ describe("export and import", () => {
       [backup.split("\n").slice(0, -2).join("\n"), "cut off"],
       [backup.replace("public", "link"), "checksum"],
       [backup + backup, "checksum"],
-      [backup.replace(X), "later release"],
+      [backup.replace(/"portholeBackup":\d+/, '"portholeBackup":99'), "later release"],
       ["[]", "not a Porthole backup"],
     ]) {
       expect(await restore(text, "--replace")).toMatchObject({ code: 2, stderr: expect.stringContaining(cause) });
