@@ -1,19 +1,32 @@
-// `npm run bench [-- traffic sync idle profile]`: prints the tables of docs/performance.md. Linux only; all on loopback.
+// `npm run bench [-- pages transfers traffic sync idle profile]`: prints the tables of docs/performance.md. Linux only; all on loopback.
+
 import { spawnSync } from "node:child_process";
 import { cpus } from "node:os";
 import { findOnPath } from "../lib/programs.mjs";
 import { benchIdle } from "./idle.mjs";
+import { benchPages } from "./pages.mjs";
 import { benchProfile } from "./profile.mjs";
 import { benchSync } from "./sync.mjs";
 import { benchTraffic } from "./traffic.mjs";
+import { benchTransfers } from "./transfers.mjs";
 
-const PARTS = { traffic: benchTraffic, sync: benchSync, idle: benchIdle, profile: benchProfile };
+const PARTS = {
+  pages: benchPages,
+  transfers: benchTransfers,
+  traffic: benchTraffic,
+  sync: benchSync,
+  idle: benchIdle,
+  profile: benchProfile,
+};
 const PACKAGES = { wrk: "wrk", curl: "curl", nginx: "nginx-light", caddy: "caddy", sshd: "openssh-server" };
-const chosen = process.argv.length > 2 ? process.argv.slice(2) : ["traffic", "sync", "idle"];
+const chosen = process.argv.length > 2 ? process.argv.slice(2) : ["pages", "transfers", "traffic", "sync", "idle"];
 
 process.env.PATH += ":/usr/sbin";
 const missing = Object.entries(PACKAGES).flatMap(([tool, name]) => (findOnPath(tool) ? [] : [name]));
-if (!chosen.every((part) => part in PARTS) || (chosen.includes("traffic") && missing.length > 0)) {
+if (
+  !chosen.every((part) => part in PARTS) ||
+  (chosen.some((part) => /pages|transfers|traffic/.test(part)) && missing.length > 0)
+) {
   // Not installed from here: on Debian, three of these would start a service.
   console.error(
     missing.length > 0

@@ -13,7 +13,7 @@ function headerFile({ headers }, name, line) {
   return file;
 }
 
-async function output(command, args) {
+export async function output(command, args) {
   const run = start(command, args);
   if ((await run.exited) !== 0) throw new Error(`${command} failed: ${run.output}`);
   return run.stdout;
@@ -28,7 +28,7 @@ export async function smallRequests(target, { connections = 32, seconds = 3 } = 
     "--latency",
     "-s",
     script,
-    `http://127.0.0.1:${target.port}/small`,
+    `${target.scheme ?? "http"}://127.0.0.1:${target.port}/small`,
   ]);
   if (/Non-2xx|Socket errors/.test(text)) throw new Error(`Not every request was served:\n${text}`);
   const [, p99, unit] = /99%\s+([\d.]+)(\w+)/.exec(text);
@@ -39,7 +39,7 @@ export async function smallRequests(target, { connections = 32, seconds = 3 } = 
 export async function download(target) {
   const headers = `@${headerFile(target, "headers", (pair) => pair.join(": "))}`;
   const args = [
-    "-sSf",
+    "-sSfk",
     "--noproxy",
     "*",
     "-m",
@@ -51,7 +51,7 @@ export async function download(target) {
     "-H",
     headers,
   ];
-  const [size, speed] = (await output("curl", [...args, `http://127.0.0.1:${target.port}/bulk`]))
+  const [size, speed] = (await output("curl", [...args, `${target.scheme ?? "http"}://127.0.0.1:${target.port}/bulk`]))
     .split(" ")
     .map(Number);
   if (size !== BULK_BYTES) throw new Error(`A download ended after ${size} bytes.`);

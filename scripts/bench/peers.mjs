@@ -83,8 +83,8 @@ export async function startCaddy(origin, upstreamPort = origin.port, ...more) {
   return target(port, start("caddy", ["run", "--config", file], { env: { HOME: directory } }), ...more);
 }
 
-/** Caddy in front of a reverse SSH tunnel to the origin, with an sshd and keys of its own. */
-export async function startCaddyOverSsh(origin) {
+/** A reverse SSH tunnel to a port, with an sshd and keys of its own. `reach` may put a link before the sshd. */
+export async function startSshTunnel(port, { flags = [], reach = (sshd) => sshd } = {}) {
   const [directory, sshPort, remotePort] = [scratch(), await freePort(), await freePort()];
   for (const name of ["host", "user"])
     execFileSync("ssh-keygen", ["-q", "-t", "ed25519", "-N", "", "-f", join(directory, name)]);
@@ -107,15 +107,21 @@ export async function startCaddyOverSsh(origin) {
       "-N",
       "-F",
       "/dev/null",
+      ...flags,
       "-p",
-      sshPort,
+      await reach(sshPort),
       "-i",
       join(directory, "user"),
       "-R",
-      `127.0.0.1:${remotePort}:127.0.0.1:${origin.port}`,
+      `127.0.0.1:${remotePort}:127.0.0.1:${port}`,
     ],
     ...options("StrictHostKeyChecking=accept-new", `UserKnownHostsFile=${directory}/known`, "BatchMode=yes"),
     "127.0.0.1",
   ]);
-  return startCaddy(origin, remotePort, ssh, sshd);
+  return { port: remotePort, processes: [ssh, sshd] };
+}
+
+export async function startCaddyOverSsh(origin) {
+  const { port, processes } = await startSshTunnel(origin.port);
+  return startCaddy(origin, port, ...processes);
 }

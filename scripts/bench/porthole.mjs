@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { gatewayAt, SECRETS, scratch, sign } from "../../test/support/gateway.js";
 import { PAGE, send } from "../../test/support/http.js";
 import { freePort, startCli } from "../lib/processes.mjs";
+import { DOMAIN, farCertificate } from "./far.mjs";
 
 /** The limiters count as shipped; only their thresholds are out of the way of a one-address load. */
 export const UNLIMITED = { PORTHOLE_RATE_PER_ADDRESS: "1000000000", PORTHOLE_RATE_PER_LABEL: "1000000000" };
@@ -30,6 +31,30 @@ export async function startPorthole(origin, routes) {
   return setUpTargets({ ...gatewayAt(port), stop: serve.stop }, origin, routes);
 }
 
+/** The same behind its TLS listener, which the connector dials too. */
+export async function startPortholeWithTls(origin) {
+  const [port, apiPort, data] = [await freePort(), await freePort(), scratch()];
+  const { flags, certFile } = await farCertificate();
+  const args = [
+    "serve",
+    "--domain",
+    DOMAIN,
+    "--addr",
+    `127.0.0.1:${port}`,
+    "--http-addr",
+    `127.0.0.1:${apiPort}`,
+    ...flags,
+  ];
+  const env = { ...SECRETS, ...UNLIMITED, PORTHOLE_PUBLIC_PORT: port };
+  const serve = startCli([...args, "--data", data], { env, stdout: openSync(join(data, "log"), "a") });
+  await serve.waitFor(/Listening/);
+  const gateway = {
+    ...{ ...gatewayAt(apiPort), port, stop: serve.stop, origin: (label) => `https://${label}.${DOMAIN}:${port}` },
+    env: { PORTHOLE_URL: `https://127.0.0.1:${port}`, NODE_EXTRA_CA_CERTS: certFile },
+  };
+  return setUpTargets(gateway, origin, 10);
+}
+
 /** Fills a gateway with `routes` routes. Gives a direct and a tunnelled target, each with a session cookie. */
 export async function setUpTargets(gateway, origin, routes) {
   const connector = startCli(["connect", "--no-guest"], {
@@ -51,6 +76,7 @@ export async function setUpTargets(gateway, origin, routes) {
   await gateway.sync([own, ...controllerRoutes(routes - 1)]);
   const enter = async (link) => ({
     port: gateway.port,
+    scheme: link.split(":")[0],
     headers: { host: new URL(link).host, cookie: (await send(link, { headers: PAGE })).cookie },
     stop: () => Promise.all([connector.stop(), gateway.stop()]),
   });

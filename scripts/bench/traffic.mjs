@@ -1,7 +1,7 @@
-import { median } from "../lib/measure.mjs";
+import { interleave, median } from "../lib/measure.mjs";
 import { besideDownloads, download, smallRequests } from "./load.mjs";
 import { startCaddy, startCaddyOverSsh, startNginx, startOrigin, startPassThrough } from "./peers.mjs";
-import { startPorthole } from "./porthole.mjs";
+import { startPorthole, startPortholeWithTls } from "./porthole.mjs";
 
 const [BASE, DIRECT, LARGE, TUNNEL, SSH] = [
   "Pass-through Worker",
@@ -11,27 +11,17 @@ const [BASE, DIRECT, LARGE, TUNNEL, SSH] = [
   "Caddy, `forward_auth`, `ssh -R`",
 ];
 
-/** Every round visits every target, starting at another each time. Gives the samples by name. */
-async function interleave(rounds, targets, measure) {
-  const names = Object.keys(targets);
-  const samples = Object.fromEntries(names.map((name) => [name, []]));
-  for (let round = 0; round < rounds; round++) {
-    for (const [index] of names.entries()) {
-      const name = names[(index + round) % names.length];
-      samples[name].push(await measure(targets[name]));
-    }
-  }
-  return samples;
-}
-
 export async function benchTraffic({ rounds, table, goal }) {
   const origin = await startOrigin();
   const [few, many] = [await startPorthole(origin, 10), await startPorthole(origin, 50_000)];
+  const secure = await startPortholeWithTls(origin);
   const targets = {
     [BASE]: await startPassThrough(origin),
     [DIRECT]: few.direct,
     [LARGE]: many.direct,
     [TUNNEL]: few.tunnel,
+    "Porthole, direct, TLS": secure.direct,
+    "Porthole, tunnel, TLS": secure.tunnel,
     nginx: await startNginx(origin),
     "Caddy, `forward_auth`": await startCaddy(origin),
     [SSH]: await startCaddyOverSsh(origin),

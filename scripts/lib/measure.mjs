@@ -27,3 +27,16 @@ export async function peakGrowth(pids, work) {
 export function median(values) {
   return values.toSorted((a, b) => a - b)[values.length >> 1];
 }
+
+/** Every round visits every target, starting at another each time. Gives the samples by name. */
+export async function interleave(rounds, targets, measure) {
+  const names = Object.keys(targets);
+  const samples = Object.fromEntries(names.map((name) => [name, []]));
+  for (let round = 0; round < rounds; round++) {
+    for (const [index] of names.entries()) {
+      const name = names[(index + round) % names.length];
+      samples[name].push(await measure(targets[name]));
+    }
+  }
+  return samples;
+}

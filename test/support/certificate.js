@@ -1,3 +1,4 @@
+import { createHash, X509Certificate } from "node:crypto";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { generate } from "selfsigned";
@@ -20,4 +21,10 @@ export async function makeCertificate(names, { days = 60 } = {}) {
   writeFileSync(certFile, cert);
   writeFileSync(keyFile, key);
   return { cert, key, certFile, keyFile, flags: ["--tls-cert", certFile, "--tls-key", keyFile] };
+}
+
+/** Makes Chromium trust a certificate. Where it only ignores the error, it caches nothing. */
+export function trustingFlag({ cert }) {
+  const key = new X509Certificate(cert).publicKey.export({ type: "spki", format: "der" });
+  return `--ignore-certificate-errors-spki-list=${createHash("sha256").update(key).digest("base64")}`;
 }
