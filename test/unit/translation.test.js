@@ -151,3 +151,16 @@ test("the page script is under 4 KB compressed, and cannot end its own element",
   expect(compressed.length).toBeLessThan(3800);
   expect(PAGE_SCRIPT).not.toMatch(/<\/script|<!--|[^\n -~]/i);
 });
+
+test("no header or markup takes quadratic time, which at these sizes would outlast the test", () => {
+  const spaces = " ".repeat(250_000);
+  for (let round = 0; round < 10; round++) {
+    expect(inlineRules(`script-src a${spaces}b`).scripts).toBe(true);
+    for (const text of [
+      `<script type=module>import${spaces}x</script>`,
+      `<a ${"b=/ ".repeat(8000)}href=/>`.repeat(20),
+    ]) {
+      expect(run(html({ ...MAP, companions: [] }), text) === text).toBe(true);
+    }
+  }
+});

@@ -1,10 +1,13 @@
 // https://www.w3.org/TR/CSP3/
-import parsePolicy from "content-security-policy-parser";
+import parseDirectives from "content-security-policy-parser";
 import { type AddressMap, translateAddress } from "./addresses.ts";
 
 type Policy = Map<string, string[]>;
 
 export const CSP_HEADERS: readonly string[] = ["content-security-policy", "content-security-policy-report-only"];
+
+/** Each source can become one for every port, and headers have a limit. */
+const MAX_TRANSLATED_LENGTH = 8192;
 
 const FALLBACKS = {
   script: ["script-src-elem", "script-src", "default-src"],
@@ -52,6 +55,7 @@ export function admitScripts(header: string, nonce: string | undefined, hashes: 
 
 /** Where a policy names a port of the app, it also gets that port's public address. */
 export function translatePolicy(header: string, map: AddressMap): string {
+  if (header.length > MAX_TRANSLATED_LENGTH) return header;
   return editPolicies(header, (policy) => {
     for (const [name, sources] of policy) {
       if (name === "report-uri")
@@ -72,6 +76,11 @@ function publicSources(source: string, map: AddressMap): string[] {
     const translated = translateAddress(local, { ...map, inCompanion: false });
     return translated === local ? [] : translated;
   });
+}
+
+function parsePolicy(text: string): Policy {
+  // The library takes quadratic time over a long run of spaces.
+  return parseDirectives(text.replace(/\s+/g, " "));
 }
 
 function governing(policy: Policy, kind: keyof typeof FALLBACKS): string[] | undefined {

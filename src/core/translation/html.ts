@@ -1,5 +1,5 @@
 import { type AddressMap, translateAddress } from "./addresses.ts";
-import { ABSENT, ORIGINAL, translateAttribute, verbatimUrl } from "./attributes.ts";
+import { ABSENT, ORIGINAL, translateAttribute, URL_ATTRIBUTES, verbatimUrl } from "./attributes.ts";
 import { type InlineRules, inlineRules, translatePolicy } from "./csp.ts";
 import { CssTranslator } from "./css.ts";
 import { translateRefresh } from "./headers.ts";
@@ -8,6 +8,7 @@ import { type StartTag, TagScanner, type TagVisitor } from "./tag-scanner.ts";
 
 /** An inline module or import map that is longer passes as it is. */
 const MAX_HELD_SCRIPT = 256 * 1024;
+const TRANSLATED_ATTRIBUTES = [...URL_ATTRIBUTES, "style"];
 /** These can stand before the page script: they load nothing, and run nothing. */
 const PASSIVE = /^(?:html|head|title|meta)$/;
 /** The character references that templates use for a URL's punctuation, and for a policy's quotes. */
@@ -74,7 +75,9 @@ export class HtmlTranslator implements TagVisitor {
   }
 
   startTag(tag: StartTag): void {
-    const read = (name: string): string | undefined => tag.attributes.find((it) => it.name === name)?.value;
+    // Of two attributes with one name, the first counts.
+    const values = new Map(tag.attributes.toReversed().map(({ name, value }) => [name, value]));
+    const read = (name: string): string | undefined => values.get(name);
     const directive = tag.name === "meta" ? read("http-equiv")?.toLowerCase() : undefined;
     this.#hasCharset ||= tag.name === "meta" && (read("charset") !== undefined || directive === "content-type");
     if (!PASSIVE.test(tag.name) || directive === "content-security-policy") this.#addPageScript();
@@ -115,9 +118,10 @@ export class HtmlTranslator implements TagVisitor {
       const translated = value === undefined ? value : translate(value);
       if (translated !== undefined && translated !== value) changes.set(name, translated);
     };
-    for (const { name, value } of tag.attributes) {
+    for (const name of TRANSLATED_ATTRIBUTES) {
+      const value = read(name) ?? "";
       const mayHoldAddress = value.includes("/") || value.includes("&#");
-      if (!mayHoldAddress || changes.has(name) || (name === "style" && this.#rules.hashedStyles)) continue;
+      if (!mayHoldAddress || (name === "style" && this.#rules.hashedStyles)) continue;
       change(name, (text) => translateAttribute(tag.name, name, text, this.#map));
     }
     if (directive === "refresh") change("content", (text) => translateRefresh(text, this.#map));
@@ -161,7 +165,7 @@ export class HtmlTranslator implements TagVisitor {
   }
 
   #importsFromApp(script: string): boolean {
-    const specifiers = script.matchAll(/(?:from|import\s*\(?)\s*["'`](http[^"'`]{0,100})/g);
+    const specifiers = script.matchAll(/(?:from|import\s{0,40}\(?)\s{0,40}["'`](http[^"'`]{0,100})/g);
     return [...specifiers].some(([, url = ""]) => translateAddress(url, this.#map) !== url);
   }
 
