@@ -13,6 +13,7 @@ import {
   FAILURE_HEADER,
   type TunnelCall,
 } from "../../src/worker/transport/tunnel-call.ts";
+import { withAppsOwnTags } from "./compression.ts";
 import { closeSocket } from "./connection.ts";
 import { Connections } from "./connections.ts";
 import { type Exchange, Exchanges } from "./exchanges.ts";
@@ -105,7 +106,7 @@ export class Tunnel extends DurableObject<Env> {
       if (head.status === 101 && call.head.kind === "websocket")
         return relayWebSocket(stream, head, this.#messages, build, done);
       if (call.head.kind === "tcp") return relayTcp(stream, call.head, this.#connections.budget, done);
-      return relayResponse(stream, head, call.head.method, build, done);
+      return relayResponse(stream, head, call, build, done);
     } catch (error) {
       done();
       throw error;
@@ -124,7 +125,7 @@ export class Tunnel extends DurableObject<Env> {
         throw connectorOffline();
       }
       try {
-        exchange.stream = connection.mux.open(call.head);
+        exchange.stream = connection.mux.open(withAppsOwnTags(call.head));
       } catch {
         throw new PortholeError("too_large", "The request's headers are too large for a tunnel.");
       }

@@ -1,25 +1,31 @@
 import { joinBytes } from "../../src/tunnel/messages.ts";
-import { type HeaderPairs, headerOf, type ResponseHead, StreamReset } from "../../src/tunnel/protocol.ts";
+import { headerOf, type ResponseHead, StreamReset } from "../../src/tunnel/protocol.ts";
 import type { Stream } from "../../src/tunnel/stream.ts";
 import { pipeOfLength } from "../../src/worker/transport/bodies.ts";
 import type { AppResponse, BuildResponse } from "../../src/worker/transport/responses.ts";
-
-export function lowerCased(pairs: HeaderPairs): HeaderPairs {
-  return pairs.map(([name, value]) => [name.toLowerCase(), value]);
-}
+import { type TunnelCall, UNDO_HEADER } from "../../src/worker/transport/tunnel-call.ts";
+import { headersOf } from "./compression.ts";
 
 /** Rebuilds the app's response from a stream. `done` is called when the stream is no longer needed. */
 export function relayResponse(
   stream: Stream,
   head: ResponseHead,
-  method: string,
+  call: TunnelCall,
   build: BuildResponse,
   done: () => void,
 ): Response {
-  const respond = (body: AppResponse["body"]): Response =>
-    build({ status: head.status, headers: lowerCased(head.headers), body, encodeBody: "manual" });
-  const length = headerOf(head.headers, "content-length");
-  const bodiless = method === "HEAD" || head.status === 204 || head.status === 205 || head.status === 304;
+  const { status, compressed } = head;
+  if (compressed && compressed !== call.head.compress) throw new StreamReset("invalid");
+  const passedOn = !!compressed && !!call.compression?.accepted;
+  const headers = headersOf(head, call.head, passedOn);
+  const ownLength = headerOf(head.headers, "content-length");
+  const respond = (body: AppResponse["body"]): Response => {
+    const response = build({ status, headers, body });
+    if (compressed && !passedOn) response.headers.set(UNDO_HEADER, ownLength ?? "");
+    return response;
+  };
+  const length = headerOf(headers, "content-length");
+  const bodiless = call.head.method === "HEAD" || status === 204 || status === 205 || status === 304;
   const pieces = stream.takeIfComplete();
   if (bodiless || pieces) {
     const body = pieces && !bodiless ? joinBytes(pieces) : null;
@@ -28,6 +34,7 @@ export function relayResponse(
     return respond(body);
   }
 
+  stream.expect(ownLength);
   const { readable, writable } = pipeOfLength(length);
   const response = respond(readable);
   const writer = writable.getWriter();

@@ -11,8 +11,8 @@ import { type ResponseHead, StreamReset } from "../../src/tunnel/protocol.ts";
 import type { Stream } from "../../src/tunnel/stream.ts";
 import { type Budget, RECORD_COST } from "../../src/tunnel/window.ts";
 import type { BuildResponse } from "../../src/worker/transport/responses.ts";
+import { lowerCased } from "./compression.ts";
 import { closeSocket } from "./connection.ts";
-import { lowerCased } from "./response.ts";
 
 /** The app gets no more credit while this much waits to go out to the visitor. */
 const SEND_BUFFER_BYTES = 256 * 1024;

@@ -1,3 +1,4 @@
+import { type Coding, isCoding } from "../core/http/codings.ts";
 import { commaList, type HeaderPairs, type HeaderReader } from "../core/http/header-map.ts";
 import { ProtocolError } from "./frames.ts";
 
@@ -31,12 +32,16 @@ export interface OpenHead {
   method: string;
   target: string;
   headers: HeaderPairs;
+  /** The connector may compress the response's body in this way. One that does not know the field sends it as it is. */
+  compress?: Coding | undefined;
 }
 
 /** The payload of `head`. A WebSocket or TCP stream that is open says 101. */
 export interface ResponseHead {
   status: number;
+  /** The app's own, even when the connector has compressed the body. */
   headers: HeaderPairs;
+  compressed?: Coding | undefined;
 }
 
 /** The payload of `end` on a WebSocket stream. */
@@ -68,17 +73,19 @@ export class StreamReset extends Error {
   }
 }
 
-export function readOpenHead({ kind, to, method, target, headers }: Record<string, unknown>): OpenHead {
+export function readOpenHead({ kind, to, method, target, headers, compress }: Record<string, unknown>): OpenHead {
   const known = kind === "http" || kind === "websocket" || kind === "tcp";
   const addressed = typeof to === "string" || (typeof to === "number" && Number.isInteger(to) && to > 0 && to < 65536);
   if (known && addressed && typeof method === "string" && typeof target === "string" && isPairs(headers)) {
-    return { kind, to, method, target, headers };
+    return { kind, to, method, target, headers, compress: isCoding(compress) ? compress : undefined };
   }
   throw new ProtocolError("malformed open");
 }
 
-export function readResponseHead({ status, headers }: Record<string, unknown>): ResponseHead {
-  if (typeof status === "number" && Number.isInteger(status) && isPairs(headers)) return { status, headers };
+export function readResponseHead({ status, headers, compressed }: Record<string, unknown>): ResponseHead {
+  const coded = compressed === undefined || isCoding(compressed);
+  if (typeof status === "number" && Number.isInteger(status) && isPairs(headers) && coded)
+    return { status, headers, compressed };
   throw new ProtocolError("malformed head");
 }
 

@@ -90,6 +90,12 @@ export class Stream {
     });
   }
 
+  /** Spares a body of a known size the round trips that its window would take to grow. */
+  expect(contentLength: string | undefined): void {
+    if (!this.#receivedEnd && !this.#closed && Number(contentLength) > 0)
+      this.grant(this.window.headStart(Math.ceil(Number(contentLength) * 1.05)));
+  }
+
   grant(bytes: number): void {
     if (bytes > 0 && !this.#receivedEnd) this.#emit(RECORD.credit, encodeCredit(bytes));
   }

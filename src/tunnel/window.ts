@@ -4,8 +4,10 @@ import { ProtocolError } from "./frames.ts";
 export const INITIAL_WINDOW = 32 * 1024;
 /** Each data record costs this much credit on top of its bytes, so tiny records are bounded too. Also protocol. */
 export const RECORD_COST = 64;
-/** Fills 160 Mbit/s at a 50 ms round trip. More would only queue ahead of small requests. */
-const MAX_WINDOW = 1024 * 1024;
+/** Credit returns half a window at a time, so this fills 100 Mbit/s at a 150 ms round trip with room to spare. */
+const MAX_WINDOW = 4 * 1024 * 1024;
+/** The most that a body gets for announcing its size, before its reader has shown any speed. */
+const MAX_EXPECTED = 1024 * 1024;
 /** Lets most modules arrive without waiting a round trip for credit. */
 const HEAD_START = 96 * 1024;
 /** A stream that takes longer than this over half its window does not need that window. */
@@ -62,9 +64,11 @@ export class ReceiveWindow {
     return this.#size > INITIAL_WINDOW + HEAD_START;
   }
 
-  /** Credit to grant at once. Half of the budget stays for streams that have shown their need. */
-  headStart(): number {
-    const extra = this.#budget.free > this.#budget.size / 2 ? this.#budget.takeUpTo(HEAD_START) : 0;
+  /** Credit to grant at once, for a body of about this size. Half of the budget stays for streams that have shown their need. */
+  headStart(bytes: number = INITIAL_WINDOW + HEAD_START): number {
+    const wanted = Math.min(bytes, MAX_EXPECTED) - this.#size;
+    const spare = this.#budget.free - this.#budget.size / 2;
+    const extra = wanted > 0 && spare > 0 ? this.#budget.takeUpTo(Math.min(wanted, spare)) : 0;
     this.#size += extra;
     this.#credit += extra;
     return extra;
@@ -83,7 +87,7 @@ export class ReceiveWindow {
     const now = this.#now();
     let change: number;
     if (now - this.#grantedAt < BRISK_MS) {
-      change = this.#budget.takeUpTo(Math.min(this.#size, MAX_WINDOW - this.#size));
+      change = this.#budget.takeUpTo(Math.min(this.#size * 3, MAX_WINDOW - this.#size));
     } else {
       change = -Math.min(this.#size - INITIAL_WINDOW, this.#size >> 2);
       this.#budget.give(-change);

@@ -77,6 +77,12 @@ export function responses(t) {
     expect(decode(answer.bytes).toString() === TEXT).toBe(true);
   });
 
+  test("a compressed body stays as it is when the gateway adds headers of its own", async () => {
+    const { origin } = await t.expose({ allowedOrigins: ["https://tools.example"] });
+    const headers = { "accept-encoding": "gzip", origin: "https://tools.example" };
+    expect(gunzipSync((await send(`${origin}/compressed?as=gzip`, { headers })).bytes).toString() === TEXT).toBe(true);
+  });
+
   test("no shared cache may keep a protected response; a public one is left alone", async () => {
     const headers = [
       ["cache-control", "public, max-age=60, s-maxage=600, immutable"],

@@ -1,6 +1,7 @@
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { startApp } from "../support/app.js";
 import { admission } from "./admission.js";
+import { cache } from "./cache.js";
 import { companions } from "./companions.js";
 import { requests } from "./requests.js";
 import { responses } from "./responses.js";
@@ -33,7 +34,7 @@ export function conformance(name, deploy) {
       t.open = (await t.expose()).origin;
     });
     afterAll(() => Promise.all([t.app?.stop(), t.stop?.()]));
-    for (const part of [admission, requests, responses, translation, companions, streams, websockets])
+    for (const part of [admission, requests, responses, translation, companions, cache, streams, websockets])
       describe(part.name, () => part(t));
 
     test("nothing has leaked", async () => {

@@ -1,7 +1,8 @@
+import { randomBytes } from "node:crypto";
 import { once } from "node:events";
-import { brotliCompressSync, deflateSync, gzipSync } from "node:zlib";
+import { brotliCompressSync, brotliDecompressSync, createBrotliDecompress, deflateSync, gzipSync } from "node:zlib";
 import { beforeAll, expect, test } from "vitest";
-import { reply } from "../support/app.js";
+import { reply, TEXT } from "../support/app.js";
 import { ADMIN, sign } from "../support/gateway.js";
 import { begin, connectSocket, FETCH, PAGE, readAll, send } from "../support/http.js";
 
@@ -145,6 +146,18 @@ export function translation(t) {
     expect(answer.text).toMatch(/<meta charset="utf-8"><script>\(PAGE=>/);
   });
 
+  test.each([
+    ["gzip", gzipSync],
+    ["deflate", deflateSync],
+  ])("a large document makes the way whole, from %s to the visitor's own coding", async (coding, encode) => {
+    const body = randomBytes(1_000_000).toString("base64") + TEXT.repeat(20);
+    const answer = await through([...HTML, "content-encoding", coding], encode(body), {
+      ...PAGE,
+      "accept-encoding": "br",
+    });
+    expect(String(brotliDecompressSync(answer.bytes)) === body).toBe(true);
+  });
+
   test("all that is not a browser's document or stylesheet arrives byte for byte", async () => {
     const body = page(local);
     for (const [headers, requestHeaders] of [
@@ -191,6 +204,19 @@ export function translation(t) {
     await expect.poll(() => withoutAdditions(text)).toBe(`<p>first<a href="${origin}/x">second`);
     response.destroy();
     await expect(once(incoming, "end")).rejects.toThrow("aborted");
+  });
+
+  test("a translated document is compressed for its own origin only, and still streams", async () => {
+    const { response, answered } = await ask({ ...PAGE, "accept-encoding": "br" });
+    response.writeHead(200, HTML).write("<p>first");
+    let text = "";
+    (await answered).pipe(createBrotliDecompress()).on("data", (chunk) => {
+      text += chunk;
+    });
+    await expect.poll(() => text).toMatch(/<p>first$/);
+    response.end();
+    const linked = await through(HTML, TEXT, { ...PAGE, "accept-encoding": "br", "sec-fetch-site": "cross-site" });
+    expect([linked.headers["content-encoding"], linked.text === TEXT]).toEqual([undefined, true]);
   });
 
   test("a stylesheet's URLs are translated, unless its bytes are checked against a hash", async () => {

@@ -1,29 +1,27 @@
-import { createHash, X509Certificate } from "node:crypto";
 import { freePort } from "../../scripts/lib/processes.mjs";
-import { makeCertificate } from "./certificate.js";
+import { makeCertificate, trustingFlag } from "./certificate.js";
 import { gatewayAt, startGateway } from "./gateway.js";
 
 /**
  * A gateway as a visitor who is elsewhere meets it: over https, on a domain that no dev server
  * trusts. Its API is also on a plain port, for connectors and for the test.
  */
-export async function startGatewayElsewhere({ env, args = [] } = {}) {
+export async function startGatewayElsewhere({ env, node, args = [] } = {}) {
   const [port, apiPort, { flags, cert }] = [
     await freePort(),
     await freePort(),
     await makeCertificate(["*.elsewhere.test"]),
   ];
   const gateway = await startGateway({
-    ...{ domain: "elsewhere.test", port, env: { PORTHOLE_PUBLIC_PORT: port, ...env } },
+    ...{ domain: "elsewhere.test", port, node, env: { PORTHOLE_PUBLIC_PORT: port, ...env } },
     args: [...flags, "--http-addr", `127.0.0.1:${apiPort}`, ...args],
   });
-  const key = new X509Certificate(cert).publicKey.export({ type: "spki", format: "der" });
   return Object.assign(gateway, gatewayAt(apiPort), {
     origin: (label) => `https://${label}.elsewhere.test:${port}`,
     /** With these, Chromium trusts the gateway and reaches nothing else: no localhost, and no app's own port. */
     chromiumArgs: [
       `--host-resolver-rules=MAP *.elsewhere.test:${port} 127.0.0.1, MAP * ~NOTFOUND`,
-      `--ignore-certificate-errors-spki-list=${createHash("sha256").update(key).digest("base64")}`,
+      trustingFlag({ cert }),
     ],
   });
 }

@@ -51,14 +51,21 @@ export function gatewayAt(port, publicPort = port) {
 }
 
 /** Runs `porthole serve`. */
-export async function startGateway({ env = {}, args = [], domain = "preview.localhost", port, data = scratch() } = {}) {
+export async function startGateway({
+  env = {},
+  args = [],
+  domain = "preview.localhost",
+  port,
+  node,
+  data = scratch(),
+} = {}) {
   port ??= await freePort();
   const gateway = {
     ...gatewayAt(port),
     data,
     async start(moreEnv = {}) {
       const flags = ["--domain", domain, "--addr", `127.0.0.1:${port}`, "--data", data, ...args];
-      gateway.process = startCli(["serve", ...flags], { env: { ...SECRETS, ...env, ...moreEnv } });
+      gateway.process = startCli(["serve", ...flags], { node, env: { ...SECRETS, ...env, ...moreEnv } });
       await gateway.process.waitFor(/Listening on/);
     },
     stop: (signal) => gateway.process.stop(signal),

@@ -4,6 +4,7 @@ import https from "node:https";
 import net from "node:net";
 import tls from "node:tls";
 import { WebSocket } from "ws";
+import { beginHttp2 } from "./http2.js";
 
 export const PAGE = { "sec-fetch-mode": "navigate", "sec-fetch-dest": "document", "sec-fetch-site": "none" };
 
@@ -21,10 +22,18 @@ function trustOf({ host }) {
   return /\.elsewhere\.test:/.test(host) ? { rejectUnauthorized: false } : {};
 }
 
+let overHttp2 = false;
+
+/** From now on, this test file speaks HTTP/2 to https URLs. WebSockets stay on HTTP/1.1, as in a browser. */
+export function useHttp2() {
+  overHttp2 = true;
+}
+
 /** Starts a request to loopback, whatever host the URL names. `from` is the address to send from. */
 export function begin(url, { method = "GET", headers = {}, from, port, ...options } = {}) {
   const target = split(url);
   const secure = target.scheme === "https";
+  if (secure && overHttp2) return beginHttp2(target, { method, headers, from });
   const socket = net.connect({ host: "127.0.0.1", port: port ?? target.port, localAddress: from });
   const request = (secure ? https : http).request({
     path: target.path,

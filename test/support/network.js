@@ -4,7 +4,7 @@ import { listenOn } from "../../scripts/lib/processes.mjs";
 /** A network between a connector and its gateway that a test can break. */
 export async function startNetwork(gatewayPort) {
   let paths = [];
-  const network = { down: false };
+  const network = { down: false, bytesUp: 0 };
   const server = net.createServer((near) => {
     if (network.down) return near.destroy();
     const far = net.connect(gatewayPort, "127.0.0.1");
@@ -15,6 +15,7 @@ export async function startNetwork(gatewayPort) {
     ]) {
       from.on("error", () => {}).on("close", () => path.silent || to.destroy());
       from.on("data", (data) => {
+        if (from === near) network.bytesUp += data.length;
         if (!path.silent) to.write(data);
         else if (from === far) path.lostBytes += data.length;
       });

@@ -14,3 +14,8 @@ export function unmarkTags(header: string, variant: string): string {
     .map((tag) => tag.replace(/~[^~"]*("?)$/, "$1"))
     .join(", ");
 }
+
+/** Takes the marks of the connector's compression off a request's conditions, which then name the app's own tags. */
+export function withoutCodingMarks(header: string): string {
+  return header.replace(/~(?:br|gzip)(?="|$)/g, "");
+}

@@ -1,5 +1,6 @@
 import { type AddressMap, translateAddress } from "../translation/addresses.ts";
 import { cookieForEachPort, translateHeader } from "../translation/headers.ts";
+import { STORABLE_HEADER, storableFor } from "./caching.ts";
 import { isGatewayCookie } from "./cookies.ts";
 import { commaList, type HeaderPairs, HOP_BY_HOP } from "./header-map.ts";
 
@@ -16,6 +17,8 @@ export interface ResponsePolicy extends AddressMap {
   translated: "now" | "later" | undefined;
   /** The path that the app was asked for, when there are companions for its cookies to reach. */
   cookiePath: string | undefined;
+  /** The cache is waiting to hear whether it may keep the response, which only the app's own headers can say. */
+  caching: boolean;
 }
 
 /** Makes an app's response headers safe and true at its public origin. Names are lower case. */
@@ -37,6 +40,8 @@ export function applyResponsePolicy(status: number, sent: HeaderPairs, policy: R
   const mayVary = status === 304 ? joined(sent, "vary") : /^text\/(?:html|css)\b/i.test(joined(sent, "content-type"));
   if (policy.translated && mayVary) pairs.push(["vary", "Sec-Fetch-Dest"]);
   if (guarded) pairs.push(["cache-control", privateCacheControl(joined(sent, "cache-control"))]);
+  const storable = policy.caching ? storableFor(status, (name) => joined(sent, name)) : undefined;
+  if (storable !== undefined) pairs.push([STORABLE_HEADER, String(storable)]);
   if (embedOrigins) pairs.push(["content-security-policy", `frame-ancestors 'self' ${embedOrigins.join(" ")}`]);
   return pairs;
 }

@@ -34,8 +34,12 @@ export interface Settings {
   wake: { url: string; secret: string } | undefined;
   consoleManagers: string[];
   cacheMs: number;
+  /** The size of the response cache under `serve`. 0 turns it off, on Cloudflare too. */
+  cacheBytes: number;
   replicas: number;
   upstreamTimeoutMs: number;
+  /** How long a client may stall. */
+  clientTimeoutMs: number;
   /** Requests per ten seconds where no rate-limit binding exists; 0 is unlimited. */
   rates: { address: number; label: number };
   selfHosted: boolean;
@@ -75,8 +79,10 @@ export function parseSettings(env: object): Settings {
       : undefined,
     consoleManagers: read.list("CONSOLE_MANAGERS", (item) => isEmailPattern(item) && item, "emails or *@domain"),
     cacheMs: read.integer("ROUTE_CACHE_SECONDS", 5, 0, 300) * 1000,
+    cacheBytes: read.integer("RESPONSE_CACHE_MB", 256, 0, 65_536) * 1024 * 1024,
     replicas: read.integer("REPLICAS", listener ? 1 : 2, 1, 64),
     upstreamTimeoutMs: read.integer("UPSTREAM_TIMEOUT_SECONDS", 90, 1, 3600) * 1000,
+    clientTimeoutMs: read.integer("CLIENT_TIMEOUT_SECONDS", 60, 1, 3600) * 1000,
     rates: {
       address: read.integer("RATE_PER_ADDRESS", 20_000, 0, 1e9),
       label: read.integer("RATE_PER_LABEL", 50_000, 0, 1e9),

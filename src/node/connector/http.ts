@@ -1,17 +1,17 @@
 import http from "node:http";
 import { hasBody, headerOf, isSafeToRepeat, type OpenHead, StreamReset } from "../../tunnel/protocol.ts";
 import type { Stream } from "../../tunnel/stream.ts";
-import { endsCleanly, keepReadingAfterReset } from "../io/socket-ends.ts";
-import { pipeFromStream, pipeToStream } from "../io/stream-pipes.ts";
+import { keepReadingAfterReset } from "../io/socket-ends.ts";
+import { pipeFromStream } from "../io/stream-pipes.ts";
 import { AppAgent } from "./agent.ts";
 import type { Apps } from "./apps.ts";
-import { requestHeaders, responseHead, toNodeText } from "./heads.ts";
+import { requestHeaders, toNodeText } from "./heads.ts";
 import type { RequestBody } from "./request-body.ts";
+import { asksForTls, relayHttpResponse } from "./response.ts";
 
 /** What Cloudflare allows. Node's own default is 16 KiB. */
 export const MAX_HEADER_BYTES: number = 128 * 1024;
 
-const BODY_GRACE_MS = 10;
 /** How long a new connection may go unanswered before the idle ones to its port are taken to be in its way. */
 const QUEUED_MS = 40;
 const BODILESS = /^(?:GET|HEAD|DELETE|OPTIONS|TRACE)$/;
@@ -31,6 +31,7 @@ export class HttpRelay {
   async relay(stream: Stream, head: OpenHead, body: RequestBody, onStatus: (status: number) => void): Promise<void> {
     // An app may close an idle connection just as it is reused. Only a request that can be sent
     // again takes that risk; any other gets a connection of its own.
+    stream.expect(headerOf(head.headers, "content-length"));
     const plain = !this.#apps.speaksTls(head.to);
     const { response, uploaded } = await this.#send(
       stream,
@@ -45,7 +46,7 @@ export class HttpRelay {
     onStatus(response.statusCode ?? 0);
     // The edge drops the rest of an upload once its answer is out, and this app has said yes to all of it.
     if (uploaded && response.complete && (response.statusCode ?? 0) < 300) await uploaded;
-    await relayHttpResponse(stream, response);
+    await relayHttpResponse(stream, response, head.method === "HEAD" ? undefined : head.compress);
   }
 
   /**
@@ -116,40 +117,4 @@ function upload(body: RequestBody, request: http.ClientRequest): Promise<unknown
   return new Promise((resolve) => {
     pipeFromStream(body.reader(), request.on("finish", resolve).on("close", resolve)).catch(resolve);
   });
-}
-
-/** Many servers write a head and its body separately. In one frame they cost the edge far less. */
-function bodyOrPause(response: http.IncomingMessage): Promise<void> {
-  return new Promise((resolve) => {
-    const done = (): void => {
-      clearTimeout(timer);
-      response.off("readable", done);
-      resolve();
-    };
-    const timer = setTimeout(done, BODY_GRACE_MS);
-    response.on("readable", done);
-  });
-}
-
-/** Go, nginx and Apache answer plain HTTP on a TLS port with a 400 that says so. The body stays unread. */
-async function asksForTls(response: http.IncomingMessage): Promise<boolean> {
-  if (!response.complete && response.readableLength === 0) await bodyOrPause(response);
-  const start: Buffer | null = response.readableLength > 0 ? response.read(response.readableLength) : null;
-  if (start) response.unshift(start);
-  return /\b(?:HTTPS|SSL|TLS)\b/.test(start?.toString("latin1", 0, 1024) ?? "");
-}
-
-export async function relayHttpResponse(stream: Stream, response: http.IncomingMessage): Promise<void> {
-  // Only the way the connection ends tells whether a body with neither a length nor chunks is whole.
-  const framed = response.complete || response.headers["content-length"] || response.headers["transfer-encoding"];
-  const whole = framed ? undefined : endsCleanly(response.socket);
-  try {
-    if (!response.complete && response.readableLength === 0 && response.headers["content-length"])
-      await bodyOrPause(response);
-    stream.sendHead(responseHead(response));
-    await pipeToStream(response, stream, whole);
-  } catch (error) {
-    response.destroy();
-    throw error;
-  }
 }

@@ -6,7 +6,8 @@ import { type OpenHead, type ResponseHead, StreamReset } from "../../tunnel/prot
 import type { Stream } from "../../tunnel/stream.ts";
 import type { Apps } from "./apps.ts";
 import { requestHeaders, responseHead, toNodeText } from "./heads.ts";
-import { MAX_HEADER_BYTES, relayHttpResponse } from "./http.ts";
+import { MAX_HEADER_BYTES } from "./http.ts";
+import { relayHttpResponse } from "./response.ts";
 
 /** These belong to the visitor's handshake with the edge; the one with the app has its own. */
 const HANDSHAKE_HEADER = /^sec-websocket-(?:key|version|extensions)$/i;

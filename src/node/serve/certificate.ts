@@ -1,5 +1,10 @@
 import { createPrivateKey, X509Certificate } from "node:crypto";
-import { FileError, readTextFile } from "../io/text-file.ts";
+import { watchFile, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { FileError, fileError, readTextFile } from "../io/text-file.ts";
+
+const POLL_MS = 1000;
+const DAY_MS = 86_400_000;
 
 /** PEM text. */
 export interface Keypair {
@@ -23,6 +28,59 @@ export function loadKeypair(certificatePath: string, keyPath: string, domain: st
   if (Date.parse(leaf.validFrom) > Date.now()) refuse(`is not valid before ${leaf.validFrom}`);
   if (!leaf.checkHost(`any-label.${domain}`)) refuse(`does not cover *.${domain}`);
   return { certificate, key: privateKey.export({ type: "pkcs8", format: "pem" }).toString() };
+}
+
+/** Calls `use` whenever the files come to hold another good pair. A renewal writes them one after the other. */
+export function watchKeypair(
+  paths: [certificate: string, key: string],
+  domain: string,
+  use: (keypair: Keypair) => void,
+  warn: (problem: string) => void,
+): void {
+  const reload = (): void => {
+    try {
+      use(loadKeypair(...paths, domain));
+    } catch (error) {
+      warn((error as Error).message);
+    }
+  };
+  let timer: NodeJS.Timeout | undefined;
+  // Polling follows symbolic links, which is how certbot and Kubernetes replace a certificate.
+  for (const path of paths) {
+    watchFile(path, { interval: POLL_MS, persistent: false }, () => {
+      clearTimeout(timer);
+      timer = setTimeout(reload, POLL_MS).unref();
+    });
+  }
+}
+
+/** The data directory's own certificate for the domain. It is kept, so that a client has to be told to trust it only once. */
+export async function selfSignedFiles(directory: string, domain: string): Promise<[certificate: string, key: string]> {
+  const paths: [string, string] = [join(directory, "self-signed.pem"), join(directory, "self-signed.key")];
+  try {
+    const { validTo } = new X509Certificate(loadKeypair(...paths, domain).certificate);
+    if (Date.parse(validTo) > Date.now() + 30 * DAY_MS) return paths;
+  } catch {
+    // There is none yet, or it is for another domain.
+  }
+  const { generate } = await import("selfsigned");
+  const altNames = [
+    { type: 2 as const, value: `*.${domain}` },
+    { type: 2 as const, value: "localhost" },
+    { type: 7 as const, ip: "127.0.0.1" },
+  ];
+  const made = await generate([{ name: "commonName", value: "Porthole, self-signed" }], {
+    ...{ keyType: "ec", algorithm: "sha256", extensions: [{ name: "subjectAltName", altNames }] },
+    // Apple's systems accept no longer life.
+    ...{ notBeforeDate: new Date(Date.now() - DAY_MS), notAfterDate: new Date(Date.now() + 820 * DAY_MS) },
+  });
+  try {
+    writeFileSync(paths[1], made.private, { mode: 0o600 });
+    writeFileSync(paths[0], made.cert);
+  } catch (error) {
+    throw fileError("write a certificate to", directory, error);
+  }
+  return paths;
 }
 
 function attempt<T>(work: () => T, message: string): T {

@@ -1,5 +1,4 @@
 import { formatHostPort, type HostPort } from "../io/net.ts";
-import type { Keypair } from "./certificate.ts";
 
 /** These three say the same as wrangler.toml; a test holds them together. */
 export const COMPATIBILITY_DATE = "2026-12-01";
@@ -12,15 +11,16 @@ export const OBJECT_BINDINGS: Readonly<Record<string, string>> = {
   SESSION: "Session",
 };
 
-export interface Listener extends HostPort {
-  keypair?: Keypair | undefined;
+/** A listener that only the TLS front uses. Whoever knows the header's name is believed about the client. */
+export interface FrontedListener extends HostPort {
+  secretHeader: string;
 }
 
 export interface WorkerdPlan {
   /** The Worker's source text. */
   bundle: string;
   objectsDirectory: string;
-  listeners: Listener[];
+  listeners: (HostPort | FrontedListener)[];
   /** Passed through the environment, so that no secret is written to the configuration. */
   settings: Record<string, string>;
 }
@@ -34,11 +34,11 @@ export function workerdFiles({ bundle, objectsDirectory, listeners, settings }: 
   ];
   // The unique key names an object's folder on disk, so it can never change.
   const namespaces = classes.map(([, name]) => `(className = "${name}", uniqueKey = "${name}", enableSql = true)`);
-  const keypair = `(keypair = (privateKey = embed "key.pem", certificateChain = embed "certificate.pem"))`;
   const sockets = listeners.map((listener, index) => {
     const address = quote(formatHostPort({ host: listener.host || "*", port: listener.port }));
-    const protocol = listener.keypair ? `https = (options = (), tlsOptions = ${keypair})` : "http = ()";
-    return `(name = "listener${index}", address = ${address}, service = "porthole", ${protocol})`;
+    const header = "secretHeader" in listener && listener.secretHeader;
+    const options = header ? `cfBlobHeader = "${header}", forwardedProtoHeader = "${header}-scheme"` : "";
+    return `(name = "listener${index}", address = ${address}, service = "porthole", http = (${options}))`;
   });
   const config = `using Workerd = import "/workerd/workerd.capnp";
 const config :Workerd.Config = (
@@ -56,12 +56,10 @@ const config :Workerd.Config = (
   sockets = [${sockets.join(", ")}],
 );
 `;
-  const files = new Map([
+  return new Map([
     ["config.capnp", config],
     ["worker.mjs", bundle],
   ]);
-  const tls = listeners.find((listener) => listener.keypair)?.keypair;
-  return tls ? files.set("key.pem", tls.key).set("certificate.pem", tls.certificate) : files;
 }
 
 /** A Cap'n Proto string literal, with every unusual byte escaped. */

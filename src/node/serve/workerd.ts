@@ -29,7 +29,7 @@ export interface WorkerdOptions {
 /** Starts workerd, and resolves once it listens on all of its sockets. */
 export async function startWorkerd({ files, env, sockets, log }: WorkerdOptions): Promise<Workerd> {
   const binary: string = createRequire(import.meta.url)("workerd").default;
-  // Private to this user, and gone as soon as workerd has read it: it may hold the TLS key.
+  // Private to this user, and gone as soon as workerd has read it: it may name the front's secret header.
   const directory = mkdtempSync(join(tmpdir(), "porthole-"));
   try {
     for (const [name, text] of files) writeFileSync(join(directory, name), text, { mode: 0o600 });

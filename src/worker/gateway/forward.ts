@@ -1,9 +1,14 @@
+import { otherOrigin } from "../../core/access/fetch-metadata.ts";
 import { admissionDigest, type Lease } from "../../core/access/lease.ts";
 import { bearerOf } from "../../core/credentials/secrets.ts";
 import { PortholeError } from "../../core/errors.ts";
+import { acceptedCoding, forbidsTransform } from "../../core/http/codings.ts";
 import type { ResponsePolicy } from "../../core/http/response-policy.ts";
 import { isProtected, type Route, upstreamBase } from "../../core/routes/route.ts";
 import { type HeaderPairs, offers, TCP_PROTOCOL } from "../../tunnel/protocol.ts";
+import { isCacheable, withCache } from "../cache/index.ts";
+import { withPreloadHints } from "../cache/preload-hints.ts";
+import { withoutTunnelCoding } from "../transport/codings.ts";
 import { type Outbound, type Send, sendByFetch } from "../transport/outbound.ts";
 import { appResponseOf, toVisitorResponse, withHeaders } from "../transport/responses.ts";
 import { sendByTunnel } from "../transport/tunnel-call.ts";
@@ -13,7 +18,7 @@ import { sendToNode } from "./mitos-node.ts";
 import type { Placement } from "./placement.ts";
 import { isWebSocket, upstreamHeaders, whyAuthorizationIsWithheld } from "./request-headers.ts";
 import { isGatewayToken } from "./request-tokens.ts";
-import { withTranslation } from "./translate.ts";
+import { wantedKind, withTranslation } from "./translate.ts";
 
 /** What admission hands on to forwarding. */
 export interface Admission {
@@ -36,7 +41,13 @@ export async function forward(visit: Visit, destination: Destination, admission:
     throw new PortholeError("bad_request", `A ${method} request with a body cannot be forwarded.`);
   }
   const { placement } = admission;
-  const policy = responsePolicyOf(route, placement);
+  // What the app says to a visitor whom the gateway has named to it is for that visitor alone.
+  const caching = isCacheable(visit) && admission.identityHeaders.length === 0;
+  const policy = responsePolicyOf(route, placement, caching);
+  // Compression lets a body's size betray a secret in it, to whoever can have input of theirs reflected beside it.
+  const ownOrigin = otherOrigin(headers, policy.origin) === undefined;
+  const coding = ownOrigin ? acceptedCoding(headers.get("accept-encoding")) : undefined;
+  const compression = ownOrigin && !forbidsTransform(headers.get("cache-control")) ? { accepted: coding } : undefined;
   const [, origin, prefix = ""] = /^(https?:\/\/[^/]+)(.*)$/.exec(policy.base ?? "") ?? [];
   const outbound: Outbound = {
     kind: isWebSocket(visit) ? "websocket" : "http",
@@ -47,19 +58,37 @@ export async function forward(visit: Visit, destination: Destination, admission:
     body: bodiless ? null : request.body,
     timeoutMs: settings.upstreamTimeoutMs,
     signal: request.signal,
+    raw: true,
   };
   const sendOnce = (sent: Outbound): Promise<Response> =>
     carrier
-      ? sendByTunnel(env, carrier, sent, { lease: leaseOf(destination, admission), policy })
+      ? sendByTunnel(env, carrier, sent, { lease: leaseOf(destination, admission), policy, compression })
       : sendByFetch(env, via, sent).then((response) => toVisitorResponse(appResponseOf(response), policy, settings));
-  const send: Send = route.nodeEndpoint ? (sent) => sendToNode(route, sent, sendOnce) : sendOnce;
-  const response = await withTranslation(visit, placement, policy.guarded, send)(outbound);
+  let send: Send = route.nodeEndpoint ? (sent) => sendToNode(route, sent, sendOnce) : sendOnce;
+  if (carrier && compression && !coding) send = withoutTunnelCoding(send);
+  send = withTranslation(visit, placement, { guarded: policy.guarded, coding }, send);
+  if (caching) {
+    const { mode, verbatim } = placement;
+    const terms = [mode, verbatim, wantedKind(headers), policy.prefix, policy.inCompanion, !!compression, coding];
+    send = withCache(visit, { route, origin: policy.origin, terms: `${terms} ${carrier?.entry?.epoch}` }, send);
+    if (mode === "transparent")
+      send = withPreloadHints(visit, route, policy.prefix + placement.target.path + placement.target.query, send);
+  }
+  let response = await send(outbound);
+  // Cloudflare's edge compresses by itself, unless it is told not to.
+  if (!ownOrigin && !settings.selfHosted && policy.guarded)
+    response = withHeaders(response, [["cache-control", "no-transform"]]);
   return response.status === 401 ? explainWithheldAuthorization(visit, route, placement, response) : response;
 }
 
-function responsePolicyOf(route: Route, { addresses, port, target, mode, translating }: Placement): ResponsePolicy {
+function responsePolicyOf(
+  route: Route,
+  { addresses, port, target, mode, translating }: Placement,
+  caching: boolean,
+): ResponsePolicy {
   return {
     ...addresses,
+    caching,
     base: upstreamBase(route, port),
     guarded: isProtected(route),
     embedOrigins: route.embedOrigins?.length ? route.embedOrigins : undefined,

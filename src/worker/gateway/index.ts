@@ -2,6 +2,7 @@ import { NETWORK_REFUSAL, networkAdmits } from "../../core/access/policy.ts";
 import { PortholeError } from "../../core/errors.ts";
 import { asPortholeError } from "../logging/log.ts";
 import { errorResponse } from "../pages/error.ts";
+import { withHeaders } from "../transport/responses.ts";
 import type { Visit } from "../visit/visit.ts";
 import { admit } from "./admit.ts";
 import { allowOrigin, answerPreflight, relate } from "./cross-origin.ts";
@@ -24,7 +25,7 @@ export async function servePreview(visit: Visit, label: string): Promise<Respons
     (await admit(visit, destination, relation.foreign).catch((error) =>
       errorResponse(visit.request, asPortholeError(error)),
     ));
-  const response = new Response(answer.body, answer);
+  const response = withHeaders(answer, []);
   allowOrigin(response.headers, relation.corsOrigin);
   return response;
 }

@@ -1,6 +1,7 @@
 import { sha256 } from "@noble/hashes/sha2.js";
 import { utf8ToBytes } from "@noble/hashes/utils.js";
 import { digest } from "../../core/credentials/secrets.ts";
+import { type Coding, forbidsTransform } from "../../core/http/codings.ts";
 import { markTag, unmarkTags } from "../../core/http/entity-tags.ts";
 import { commaList, type HeaderPairs, type HeaderReader } from "../../core/http/header-map.ts";
 import type { AddressMap } from "../../core/translation/addresses.ts";
@@ -8,8 +9,10 @@ import { admitScripts, CSP_HEADERS, inlineRules } from "../../core/translation/c
 import { CssTranslator } from "../../core/translation/css.ts";
 import { type Additions, HtmlTranslator } from "../../core/translation/html.ts";
 import { importMapFor } from "../../core/translation/import-map.ts";
+import { bodyOf, chunksOf } from "../transport/bodies.ts";
+import { canDecode, encode, inflate, passOnUnread } from "../transport/codings.ts";
 import type { Send } from "../transport/outbound.ts";
-import { pipeThroughEditor } from "../transport/text-pipe.ts";
+import { edit } from "../transport/text-editing.ts";
 import type { Visit } from "../visit/visit.ts";
 import type { Placement } from "./placement.ts";
 
@@ -18,8 +21,6 @@ declare const PAGE_SCRIPT: string;
 
 type Kind = "html" | "css";
 
-/** The runtime undoes the first two as a body is read. */
-const READABLE_CODINGS = /^(?:gzip|br|deflate|identity)\b/;
 /** These describe the app's own bytes. */
 const STALE_HEADERS = [
   "content-length",
@@ -32,8 +33,19 @@ const STALE_HEADERS = [
 
 let scriptVersion: string | undefined;
 
+/** How a translated body is to reach its visitor. */
+interface Delivery {
+  guarded: boolean;
+  coding: Coding | undefined;
+}
+
 /** Adds translation to a way of sending, for a browser's documents and stylesheets. All else is data. */
-export function withTranslation({ method, headers }: Visit, placement: Placement, guarded: boolean, send: Send): Send {
+export function withTranslation(
+  { method, headers }: Visit,
+  placement: Placement,
+  { guarded, coding }: Delivery,
+  send: Send,
+): Send {
   const kind = placement.mode === "transparent" && !placement.verbatim && method !== "HEAD" && wantedKind(headers);
   if (!kind) return send;
   const { addresses, port } = placement;
@@ -41,31 +53,33 @@ export function withTranslation({ method, headers }: Visit, placement: Placement
   if (!map.inCompanion) map.prefix = "";
   scriptVersion ??= digest(PAGE_SCRIPT);
   // A browser's copy is current only if it was translated in the same way.
-  const variant = `t${digest(JSON.stringify([scriptVersion, map, guarded])).slice(0, 8)}`;
+  const variant = `t${digest(JSON.stringify([scriptVersion, map, guarded, coding])).slice(0, 8)}`;
 
   return async (outbound) => {
     const asked = outbound.headers.flatMap((pair) => askForTranslation(pair, kind, variant, method));
-    const response = await send({ ...outbound, headers: asked });
+    const response = await send({ ...outbound, headers: asked, raw: false });
     const revalidated = response.status === 304 && asked.some(([name]) => name === "if-none-match");
-    if (!revalidated && !isTranslatable(response, kind)) return response;
+    if (!revalidated && !isTranslatable(response, kind)) return passOnUnread(response);
 
-    const changed = new Headers(response.headers);
-    const etag = changed.get("etag");
-    if (etag) changed.set("etag", markTag(etag, variant));
-    const deflated = changed.get("content-encoding") === "deflate";
-    for (const name of STALE_HEADERS) changed.delete(name);
+    const headers = new Headers(response.headers);
+    const [etag, sentAs] = [headers.get("etag"), headers.get("content-encoding") ?? "identity"];
+    if (etag) headers.set("etag", markTag(etag, variant));
+    for (const name of STALE_HEADERS) headers.delete(name);
     const editor =
-      kind === "html" ? new HtmlTranslator(map, addToDocument(changed, map, guarded)) : new CssTranslator(map);
-    const body = deflated ? response.body?.pipeThrough(new DecompressionStream("deflate")) : response.body;
-    return new Response(body && !revalidated ? pipeThroughEditor(body, editor) : null, {
-      status: response.status,
-      headers: changed,
-    });
+      kind === "html" ? new HtmlTranslator(map, addToDocument(headers, map, guarded)) : new CssTranslator(map);
+    if (!response.body || revalidated) return new Response(null, { status: 304, headers });
+
+    const chunks = chunksOf(response.body);
+    const translated = edit(sentAs === "deflate" ? inflate(chunks) : chunks, editor);
+    if (coding) headers.set("content-encoding", coding);
+    if (!/accept-encoding/i.test(headers.get("vary") ?? "")) headers.append("vary", "Accept-Encoding");
+    const body = bodyOf(coding ? encode(translated, coding) : translated);
+    return new Response(body, { status: response.status, headers, encodeBody: "manual" });
   };
 }
 
 /** https://w3c.github.io/webappsec-fetch-metadata/#sec-fetch-dest-header */
-function wantedKind(headers: HeaderReader): Kind | undefined {
+export function wantedKind(headers: HeaderReader): Kind | undefined {
   const destination = headers.get("sec-fetch-dest") ?? "empty";
   if (destination === "style") return "css";
   if (/^(?:document|i?frame|embed|object)$/.test(destination)) return "html";
@@ -82,7 +96,7 @@ function askForTranslation([name, value]: HeaderPairs[0], kind: Kind, variant: s
   if (name === "accept-encoding")
     asked =
       commaList(value)
-        .filter((it) => READABLE_CODINGS.test(it))
+        .filter((it) => canDecode(it.split(";")[0] ?? ""))
         .join(", ") || "identity";
   else if (name === "if-none-match" && method === "GET") asked = unmarkTags(value, variant);
   // A date cannot say how the browser's copy was translated.
@@ -97,9 +111,9 @@ function isTranslatable({ status, headers, body }: Response, kind: Kind): boolea
     status !== 206 &&
     type.split(";")[0]?.trim() === `text/${kind}` &&
     !/utf-16|iso-2022/.test(type) &&
-    /^(?:gzip|br|deflate|identity)$/.test(headers.get("content-encoding") ?? "identity") &&
+    canDecode(headers.get("content-encoding") ?? "identity") &&
     !/^\s*attachment/i.test(headers.get("content-disposition") ?? "") &&
-    !/\bno-transform\b/i.test(headers.get("cache-control") ?? "")
+    !forbidsTransform(headers.get("cache-control"))
   );
 }
 

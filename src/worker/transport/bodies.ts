@@ -65,3 +65,30 @@ export async function pump(body: ReadableStream, write: (chunk: Uint8Array) => P
 export function pipeOfLength(length: string | undefined): IdentityTransformStream {
   return length && /^\d{1,15}$/.test(length) ? new FixedLengthStream(+length) : new IdentityTransformStream();
 }
+
+/** A body that takes chunks no faster than it is read. If they break off, so does the visitor's connection. */
+export function bodyOf(chunks: AsyncIterable<Uint8Array>, length?: string): ReadableStream {
+  const { readable, writable } = pipeOfLength(length);
+  const writer = writable.getWriter();
+  const run = async (): Promise<void> => {
+    for await (const chunk of chunks) await writer.write(chunk);
+    await writer.close();
+  };
+  run().catch((error) => writer.abort(error).catch(() => undefined));
+  return readable;
+}
+
+/** A body's chunks as they arrive, in far fewer pieces than its own iterator gives. Leaving early cancels it. */
+export async function* chunksOf(body: ReadableStream): AsyncGenerator<Uint8Array> {
+  const reader = body.getReader({ mode: "byob" });
+  try {
+    for (let size = SMALL_READ; ; ) {
+      const { done, value } = await reader.read(new Uint8Array(size));
+      if (done) return;
+      size = value.length === size ? LARGE_READ : SMALL_READ;
+      yield value;
+    }
+  } finally {
+    reader.cancel().catch(() => undefined);
+  }
+}

@@ -1,8 +1,10 @@
+import { type HeaderPairs, headerOf } from "../../tunnel/protocol.ts";
+
 const HEARTBEAT = new TextEncoder().encode(":\n\n");
 
-export function isEventStream(headers: Record<string, string | undefined>): boolean {
-  const open = !headers["content-length"] && !headers["content-encoding"];
-  return open && /^text\/event-stream\b/i.test(headers["content-type"] ?? "");
+export function isEventStream(headers: HeaderPairs): boolean {
+  if (!/^text\/event-stream\b/i.test(headerOf(headers, "content-type") ?? "")) return false;
+  return !headerOf(headers, "content-length") && !headerOf(headers, "content-encoding");
 }
 
 /**

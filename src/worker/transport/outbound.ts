@@ -21,6 +21,8 @@ export interface Outbound {
   /** How long to wait for response headers once the request body has stopped moving. */
   timeoutMs: number;
   signal?: AbortSignal | undefined;
+  /** The response's body is wanted as it was coded. Otherwise reading it undoes gzip and Brotli. */
+  raw?: boolean;
 }
 
 /** Carries a request to its app, by some transport. */
@@ -74,6 +76,7 @@ export function sendByFetch(env: Env, via: string, outbound: Outbound): Promise<
       body: body && watchUpload(body, outbound.headers, deadline),
       signal,
       redirect: "manual",
+      encodeResponseBody: outbound.raw ? "manual" : "automatic",
     };
     // Cloudflare would cache under the upstream's URL. Plain workerd has no such cache, and there
     // this would only stop apps from answering 304.

@@ -9,19 +9,30 @@ export interface AppResponse {
   headers: HeaderPairs;
   body?: ReadableStream | Uint8Array | null;
   webSocket?: WebSocket | null;
-  /** `manual` for bytes that are encoded already, and that the runtime does not know to be. */
-  encodeBody?: "manual";
 }
 
 export type BuildResponse = (answer: AppResponse) => Response;
 
 export function appResponseOf(response: Response): AppResponse {
   const { status, body } = response;
-  const headers: HeaderPairs = [];
-  response.headers.forEach((value, name) => {
-    headers.push([name, value]);
+  return { status, headers: pairsOf(response.headers), body, webSocket: status === 101 ? response.webSocket : null };
+}
+
+/** Much quicker than the iterator. */
+export function pairsOf(headers: Headers): HeaderPairs {
+  const pairs: HeaderPairs = [];
+  headers.forEach((value, name) => {
+    pairs.push([name, value]);
   });
-  return { status, headers, body, webSocket: status === 101 ? response.webSocket : null };
+  return pairs;
+}
+
+/** For a response whose body is coded already, as its headers say. */
+export function responseInit(status: number, pairs: HeaderPairs): ResponseInit {
+  // The runtime reads an object much faster than it reads pairs, but only pairs can repeat a name.
+  const fields = Object.fromEntries(pairs);
+  const headers = Object.keys(fields).length === pairs.length ? fields : pairs;
+  return fields["content-encoding"] ? { status, headers, encodeBody: "manual" } : { status, headers };
 }
 
 /** The response that a visitor gets. Without a policy, the answer is for the gateway itself. */
@@ -30,19 +41,14 @@ export function toVisitorResponse(
   policy: ResponsePolicy | undefined,
   { selfHosted }: Settings,
 ): Response {
-  const { status, body = null, webSocket, encodeBody } = answer;
+  const { status, body = null, webSocket } = answer;
   const pairs = policy
     ? applyResponsePolicy(status, answer.headers, policy)
     : answer.headers.filter(([name]) => name === "content-encoding");
-  // The runtime reads an object much faster than it reads pairs, but only pairs can repeat a name.
-  const fields = Object.fromEntries(pairs);
-  const init: ResponseInit = { status, headers: Object.keys(fields).length === pairs.length ? fields : pairs };
+  const init = responseInit(status, pairs);
   if (webSocket) init.webSocket = webSocket;
-  if (encodeBody) init.encodeBody = encodeBody;
-  return new Response(
-    selfHosted && isEventStream(fields) && body instanceof ReadableStream ? withHeartbeat(body) : body,
-    init,
-  );
+  const beats = selfHosted && body instanceof ReadableStream && isEventStream(pairs);
+  return new Response(beats ? withHeartbeat(body) : body, init);
 }
 
 /** A response with more headers. Those of one that was fetched cannot be changed. */

@@ -1,5 +1,6 @@
 import type { Lease } from "../../core/access/lease.ts";
 import { PortholeError } from "../../core/errors.ts";
+import type { Coding } from "../../core/http/codings.ts";
 import type { ResponsePolicy } from "../../core/http/response-policy.ts";
 import type { Entries } from "../../core/routes/entries.ts";
 import { hasBody, headerOf, isSafeToRepeat, type OpenHead } from "../../tunnel/protocol.ts";
@@ -13,11 +14,15 @@ const CALL_URL = "https://tunnel/v1/call";
 export const DIAL_URL = "https://tunnel/v1/dial";
 export const DETAILS_HEADER = "porthole-details";
 export const FAILURE_HEADER = "porthole-failure";
+/** On a response that the Worker is to decompress: the length that it will then have, if that is known. */
+export const UNDO_HEADER = "porthole-undo";
 
 /** What only a visitor's request has. */
 interface ForVisitor {
   lease?: Lease | undefined;
   policy?: ResponsePolicy | undefined;
+  /** The body may be compressed in the tunnel, and if the visitor accepts a coding, passed on in that. */
+  compression?: { accepted: Coding | undefined } | undefined;
 }
 
 export interface TunnelCall extends ForVisitor {
@@ -53,7 +58,7 @@ export async function sendByTunnel(
   env: Env,
   carrier: Carrier,
   outbound: Outbound,
-  { lease, policy }: ForVisitor = {},
+  visitor: ForVisitor = {},
 ): Promise<Response> {
   if (!carrier.entry) throw connectorOffline();
   const { kind = "http", method, to, target, body, timeoutMs, signal = null } = outbound;
@@ -64,12 +69,16 @@ export async function sendByTunnel(
     method,
     target,
     headers: sized ? outbound.headers : [...outbound.headers, ["transfer-encoding", "chunked"]],
+    compress: visitor.compression && (visitor.compression.accepted ?? "br"),
   };
-  const call: TunnelCall = { sandboxId: carrier.id, epoch: carrier.entry.epoch, head, timeoutMs, lease, policy };
+  const call: TunnelCall = { sandboxId: carrier.id, epoch: carrier.entry.epoch, head, timeoutMs, ...visitor };
   const headers: Record<string, string> = { [DETAILS_HEADER]: JSON.stringify(call) };
   if (kind !== "http") headers.upgrade = "websocket";
 
-  const init = { method, headers, body: hasBody(head.headers) ? body : null, signal, redirect: "manual" } as const;
+  const init: RequestInit = {
+    ...{ method, headers, body: hasBody(head.headers) ? body : null, signal, redirect: "manual" },
+    encodeResponseBody: outbound.raw ? "manual" : "automatic",
+  };
   const send = (): Promise<Response> => tunnelFor(env, carrier.id).fetch(CALL_URL, init);
   let response: Response;
   try {

@@ -1,0 +1,37 @@
+import { markTag, withoutCodingMarks } from "../../src/core/http/entity-tags.ts";
+import { type HeaderPairs, headerOf, type OpenHead, type ResponseHead } from "../../src/tunnel/protocol.ts";
+
+// What the connector's compression means for headers. A strong tag names exact bytes, so each coding has its own.
+
+/** The request as the app should get it. */
+export function withAppsOwnTags(head: OpenHead): OpenHead {
+  const isMarked = ([name, value]: HeaderPairs[0]): boolean =>
+    (name === "if-none-match" || name === "if-match") && value.includes("~");
+  if (!head.headers.some(isMarked)) return head;
+  return {
+    ...head,
+    headers: head.headers.map((pair) => (isMarked(pair) ? [pair[0], withoutCodingMarks(pair[1])] : pair)),
+  };
+}
+
+/** The headers of a response as it leaves the tunnel, in lower case. `passedOn` says that it stays compressed beyond the Worker. */
+export function headersOf(
+  { status, headers, compressed }: ResponseHead,
+  asked: OpenHead,
+  passedOn: boolean,
+): HeaderPairs {
+  let pairs = lowerCased(headers);
+  const etag = headerOf(pairs, "etag") ?? "";
+  const held = status === 304 && /~(br|gzip)(?:"|$)/.exec(headerOf(asked.headers, "if-none-match") ?? "")?.[1];
+  const mark = passedOn ? compressed : held;
+  if (mark && etag && !etag.startsWith("W/"))
+    pairs = pairs.map((pair) => (pair[0] === "etag" ? ["etag", markTag(etag, mark)] : pair));
+  if (!compressed) return pairs;
+  // Ranges are of the app's own bytes.
+  const kept = pairs.filter(([name]) => name !== "content-length" && !(passedOn && name === "accept-ranges"));
+  return [...kept, ["vary", "Accept-Encoding"], ["content-encoding", compressed]];
+}
+
+export function lowerCased(pairs: HeaderPairs): HeaderPairs {
+  return pairs.map(([name, value]) => [name.toLowerCase(), value]);
+}

@@ -1,0 +1,71 @@
+import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from "node:http";
+import type { ServerHttp2Stream } from "node:http2";
+import type { Socket } from "node:net";
+import { HOP_BY_HOP } from "../../../core/http/header-map.ts";
+import type { Visitor } from "./exchange.ts";
+
+/** Node answers `Expect` itself, and each connection has its own idea of staying open. */
+const OF_THIS_CONNECTION = /^(?:expect|keep-alive)$/i;
+
+export function http1Visitor(request: IncomingMessage, response: ServerResponse): Visitor {
+  const { method = "", url = "", rawHeaders, socket } = request;
+  const headers: string[] = [];
+  for (let i = 0; i < rawHeaders.length; i += 2) {
+    const [name = "", value = ""] = [rawHeaders[i], rawHeaders[i + 1]];
+    if (!OF_THIS_CONNECTION.test(name)) headers.push(name, value);
+  }
+  const hasBody = "transfer-encoding" in request.headers || Number(request.headers["content-length"]) > 0;
+  if (!hasBody && !("content-length" in request.headers)) headers.push(...emptyBody(method));
+  return {
+    ...{ method, target: url, headers, socket, out: response, body: hasBody ? request : undefined },
+    bodyIsWhole: () => request.complete,
+    respond({ statusCode = 502, rawHeaders: sent, headers: named }) {
+      const kept = sent.filter((_, i) => !HOP_BY_HOP.has((sent[i - (i % 2)] as string).toLowerCase()));
+      response.writeHead(statusCode, kept);
+      if (!named["content-length"]) response.flushHeaders();
+    },
+    refuse: (status, fields, body) => response.writeHead(status, fields).end(body),
+    abort: () => response.destroy(),
+  };
+}
+
+/** https://www.rfc-editor.org/rfc/rfc9113#section-8.3.1 */
+export function http2Visitor(
+  stream: ServerHttp2Stream,
+  fields: IncomingHttpHeaders,
+  rawHeaders: string[],
+  socket: Socket,
+): Visitor {
+  const method = String(fields[":method"]);
+  const headers = ["Host", String(fields[":authority"] ?? fields.host)];
+  for (let i = 0; i < rawHeaders.length; i += 2) {
+    const [name = "", value = ""] = [rawHeaders[i], rawHeaders[i + 1]];
+    if (name[0] !== ":" && name !== "host" && name !== "cookie" && name !== "expect") headers.push(name, value);
+  }
+  // Cookies come as a field each, and Node has joined them.
+  if (fields.cookie) headers.push("Cookie", fields.cookie);
+  const hasBody = !stream.endAfterHeaders && fields["content-length"] !== "0";
+  if (!("content-length" in fields)) headers.push(...(hasBody ? ["Transfer-Encoding", "chunked"] : emptyBody(method)));
+  if (fields.expect && hasBody) stream.additionalHeaders({ ":status": 100 });
+  if (!hasBody) stream.resume();
+  return {
+    ...{ method, target: String(fields[":path"]), headers, socket, out: stream, body: hasBody ? stream : undefined },
+    // A stream that is reset ends its reading side as a whole one does.
+    bodyIsWhole: () => !stream.aborted && !stream.rstCode,
+    respond({ statusCode, headers: sent }) {
+      for (const name of HOP_BY_HOP) delete sent[name];
+      stream.respond({ ...sent, ":status": statusCode });
+    },
+    refuse(status, sent, body) {
+      if (stream.destroyed || stream.closed) return;
+      stream.respond({ ...sent, ":status": status });
+      if (!stream.writableEnded) stream.end(body);
+    },
+    abort: () => stream.destroy(new Error("cut off")),
+  };
+}
+
+/** Node would announce a chunked body instead. */
+function emptyBody(method: string): string[] {
+  return method === "GET" || method === "HEAD" ? [] : ["Content-Length", "0"];
+}

@@ -1,0 +1,22 @@
+/** As much of it as the Worker uses. Workers have it from their compatibility date on. */
+declare module "node:zlib" {
+  export interface Coder extends AsyncIterable<Uint8Array> {
+    write(chunk: Uint8Array, done: (error?: Error | null) => void): boolean;
+    read(): Uint8Array | null;
+    end(): void;
+    destroy(): void;
+    on(event: "error", listener: (error: Error) => void): this;
+  }
+  interface Options {
+    readableHighWaterMark: number;
+    flush?: number;
+    params?: Record<number, number>;
+  }
+  export const constants: Record<
+    "BROTLI_OPERATION_FLUSH" | "BROTLI_PARAM_QUALITY" | "BROTLI_PARAM_LGWIN" | "Z_SYNC_FLUSH",
+    number
+  >;
+  export function createBrotliCompress(options: Options): Coder;
+  export function createGzip(options: Options): Coder;
+  export function createInflate(options: Options): Coder;
+}
