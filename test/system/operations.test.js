@@ -4,7 +4,7 @@ import { join } from "node:path";
 import tls from "node:tls";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { freePort, listenOn } from "../../scripts/lib/processes.mjs";
-import { checkDns } from "../../src/node/doctor/edge.ts";
+import { checkDns, checkPostQuantum } from "../../src/node/doctor/edge.ts";
 import { startApp } from "../support/app.js";
 import { makeCertificate } from "../support/certificate.js";
 import { ADMIN, cli, SECRETS, scratch, sign, startGateway } from "../support/gateway.js";
@@ -183,15 +183,23 @@ describe("porthole doctor", () => {
     ).toEqual([]);
   });
 
-  test("names a certificate that is untrusted or near its end, workerd's key exchange, and a dead provider", async () => {
+  test("names a certificate that is untrusted or near its end, and a dead provider", async () => {
     const { flags, certFile } = await makeCertificate(["*.preview.localhost"], { days: 5 });
     const env = { ...idp.env, PORTHOLE_OIDC_ISSUER: `http://127.0.0.1:${await freePort()}` };
     const url = `https://api.preview.localhost:${(await running(startGateway({ args: flags, env }))).port}`;
     expect(await doctor(url, { NODE_EXTRA_CA_CERTS: certFile })).toMatchObject({
-      ...{ code: 1, certificate: starts("warn.*expires in 4 days"), "post-quantum": starts("warn.*refused") },
+      ...{ code: 1, certificate: starts("warn.*expires in 4 days"), "post-quantum": starts("ok") },
       ...{ "OIDC discovery": starts("fail.*discovery"), "round trip": starts("ok") },
     });
     expect(await doctor(url)).toMatchObject({ code: 1, certificate: starts("fail.*self-signed") });
+  });
+
+  test("names a front that lacks post-quantum key exchange", async () => {
+    const { cert, key } = await makeCertificate(["*.preview.localhost"]);
+    const front = tls.createServer({ cert, key, ecdhCurve: "X25519" }, (socket) => socket.on("error", () => {}).end());
+    onTestFinished(() => void front.close());
+    const finding = await checkPostQuantum(new URL(`https://a.preview.localhost:${await listenOn(front)}`));
+    expect(JSON.stringify(finding)).toMatch(/warn.*refused/);
   });
 
   test("names a bad setting, something that is no gateway, a front that blocks WebSockets, and missing DNS", async () => {

@@ -54,7 +54,10 @@ export async function checkPostQuantum(probe: URL): Promise<Finding> {
   await handshake(probe, { rejectUnauthorized: false });
   return handshake(probe, { rejectUnauthorized: false, ecdhCurve: POST_QUANTUM_GROUP, minVersion: "TLSv1.3" }).then(
     () => ok(`${POST_QUANTUM_GROUP} is accepted`),
-    () => warn(`${POST_QUANTUM_GROUP} is refused. It comes from Cloudflare's edge or a front proxy, not from workerd.`),
+    () =>
+      warn(
+        `${POST_QUANTUM_GROUP} is refused. Whatever ends TLS must offer it: Cloudflare's edge, a front proxy, or serve on Node 24.`,
+      ),
   );
 }
 
