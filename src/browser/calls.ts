@@ -1,6 +1,7 @@
 import { OMIT_COOKIES_HEADER, PORTS_PATH } from "../core/translation/addresses.ts";
 import { translateCssUrls } from "../core/translation/attributes.ts";
-import { ifText, intercept, page, translate, translateArgument } from "./page.ts";
+import { cookieForEachPort } from "../core/translation/cookies.ts";
+import { ifText, intercept, page, translate, translateArgument, wrapProperty } from "./page.ts";
 
 /** Translates the URLs that a page hands to functions. */
 export function translateCalls(): void {
@@ -20,7 +21,14 @@ export function translateCalls(): void {
     text.replace(/(<script[^>]+src=["'])([^"']+)/gi, (_, start, url) => start + translate(url)),
   );
   translateArgument(Document.prototype, "write writeln", 0, markup);
-  if (page.companions.length > 0) intercept(window, "URL", keepCompanionRoot);
+  if (page.companions.length === 0) return;
+  intercept(window, "URL", keepCompanionRoot);
+  wrapProperty(Document.prototype, "cookie", ({ set }) => ({
+    set(cookie) {
+      const path = location.pathname.slice(page.prefix.length);
+      for (const each of cookieForEachPort(`${cookie}`, path, page.companions)) set.call(this, each);
+    },
+  }));
 }
 
 function translateRequest(args: unknown[]): void {

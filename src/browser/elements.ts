@@ -6,8 +6,16 @@ import {
   URL_ATTRIBUTES,
   verbatimUrl,
 } from "../core/translation/attributes.ts";
-import { forget, getAttribute, originalOf, remember, setAttribute, showOriginals } from "./originals.ts";
-import { intercept, page } from "./page.ts";
+import {
+  forget,
+  getAttribute,
+  originalOf,
+  remember,
+  setAttribute,
+  showOriginals,
+  withDescendants,
+} from "./originals.ts";
+import { intercept, page, wrapProperty } from "./page.ts";
 
 const KINDS = "Anchor Area Base Button Embed Form IFrame Image Input Link Media Object Script Source Track Video";
 const PROPERTIES = "href src action formAction poster data srcset imageSrcset";
@@ -22,6 +30,9 @@ export function translateElements(): void {
   }
   intercept(Element.prototype, "setAttribute", (args, element: Element) => {
     if (1 in args) args[1] = valueToSet(element, `${args[0]}`.toLowerCase(), args[1]);
+  });
+  intercept(Element.prototype, "setAttributeNS", (args, element: Element) => {
+    if (2 in args) args[2] = valueToSet(element, `${args[1]}`, args[2]);
   });
 
   addEventListener("click", (event) => keepDownloadVerbatim(event.composedPath()[0]), true);
@@ -38,10 +49,13 @@ export function translateElements(): void {
       // A style's text is added to it, not with it.
       if (attributeName || target instanceof HTMLStyleElement) translateStyle(target as HTMLElement);
       for (const node of addedNodes) {
-        if (!(node instanceof Element)) continue;
-        for (const element of [node, ...node.querySelectorAll("*")]) {
-          if (element.hasAttribute(`${ORIGINAL}added`)) added.push(element);
-          else translateElement(element);
+        for (const element of withDescendants(node)) {
+          try {
+            if (element.hasAttribute(`${ORIGINAL}added`)) added.push(element);
+            else translateElement(element);
+          } catch {
+            // A form's field can hide a method, and Trusted Types can refuse a value. The others still get their turn.
+          }
         }
       }
     }
@@ -59,23 +73,24 @@ export function translateElements(): void {
 }
 
 function translateProperty(prototype: object, property: string): void {
-  const descriptor = Object.getOwnPropertyDescriptor(prototype, property);
   const name = property.toLowerCase();
-  if (!descriptor) return;
-  Object.defineProperty(prototype, property, {
-    ...descriptor,
+  wrapProperty(prototype, property, ({ get, set }) => ({
     get(this: Element) {
-      const original = originalOf(this, name);
-      return original?.byScript ? original.value : descriptor.get?.call(this);
+      const { byScript, value } = originalOf(this, name) ?? {};
+      if (byScript && name.endsWith("srcset")) return value;
+      // As the browser's own getter does, this gives a whole URL in its normal form.
+      return byScript && URL.canParse(`${value}`) ? new URL(`${value}`).href : get.call(this);
     },
     set(this: Element, value) {
-      descriptor.set?.call(this, valueToSet(this, name, value));
+      set.call(this, valueToSet(this, name, value));
     },
-  });
+  }));
 }
 
 function valueToSet(element: Element, name: string, value: unknown): unknown {
   if (!URL_ATTRIBUTES.includes(name) || !(typeof value === "string" || value instanceof URL)) return value;
+  // A document without a window loads nothing, and is data: a feed, say, or a drawing to be saved.
+  if (!element.ownerDocument.defaultView) return value;
   const translated = translateAttribute(element.localName, name, `${value}`, page);
   if (translated === `${value}`) forget(element, name);
   else remember(element, name, { value: `${value}`, translated, byScript: true });

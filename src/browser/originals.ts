@@ -1,4 +1,6 @@
 // A page reads back what it wrote, not the translation: hydration compares, and editors save.
+import { ABSENT } from "../core/translation/attributes.ts";
+import { wrapProperty } from "./page.ts";
 
 export interface Original {
   value: string | null;
@@ -33,17 +35,47 @@ export function showOriginals(): void {
     return original ? original.value : getAttribute.call(this, name);
   };
   for (const property of ["innerHTML", "outerHTML"]) {
-    const descriptor = Object.getOwnPropertyDescriptor(Element.prototype, property) as PropertyDescriptor;
-    Object.defineProperty(Element.prototype, property, {
-      ...descriptor,
+    wrapProperty(Element.prototype, property, ({ get }) => ({
       get(this: Element) {
-        const markup: string = descriptor.get?.call(this);
-        if (!anyOriginals) return markup;
-        const descendants = [...this.querySelectorAll("*")];
-        return withOriginals(markup, property === "outerHTML" ? [this, ...descendants] : descendants);
+        const markup = withoutCarriers(get.call(this));
+        return anyOriginals
+          ? withOriginals(markup, withDescendants(this).slice(property === "innerHTML" ? 1 : 0))
+          : markup;
       },
-    });
+    }));
   }
+  const { cloneNode } = Node.prototype;
+  Node.prototype.cloneNode = function (deep) {
+    return copyOriginals(this, cloneNode.call(this, deep));
+  };
+  const { importNode } = Document.prototype;
+  Document.prototype.importNode = function <T extends Node>(node: T, deep?: boolean) {
+    return copyOriginals(node, importNode.call(this, node, deep) as T);
+  };
+}
+
+/** The elements in a node, itself first if it is one. */
+export function withDescendants(node: Node): Element[] {
+  if (node instanceof Element) return [node, ...Element.prototype.querySelectorAll.call(node, "*")];
+  return [...((node as Partial<ParentNode>).querySelectorAll?.("*") ?? [])];
+}
+
+function copyOriginals<T extends Node>(node: Node, copy: T): T {
+  if (!anyOriginals) return copy;
+  const copies = withDescendants(copy);
+  for (const [index, element] of withDescendants(node).entries()) {
+    const [known, twin] = [originals.get(element), copies[index]];
+    if (known && twin) originals.set(twin, { ...known });
+  }
+  return copy;
+}
+
+/** In a template or a `<noscript>`, which no observer sees into, the originals are still where the gateway put them. */
+function withoutCarriers(markup: string): string {
+  const restored = markup.replace(/ porthole-([\w:]+)="([^"]*)"([^<>]*?) \1="[^"]*"/g, (_, name, value, between) =>
+    value === ABSENT ? between : `${between} ${name}="${value.replaceAll("&#58;", ":")}"`,
+  );
+  return restored === markup ? markup : withoutCarriers(restored);
 }
 
 /** The elements come in the order of the markup, so each search goes on where the last one ended. */

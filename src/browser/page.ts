@@ -8,7 +8,9 @@ export const page = PAGE;
 /** Leaves anything but a URL of the app as it is, down to its type. */
 export function translate(value: unknown): unknown {
   if (typeof value !== "string" && !(value instanceof URL)) return value;
-  const translated = translateAddress(`${value}`, page);
+  // A companion's page means its own port by its origin. The gateway would need a Referer to know that.
+  const path = page.prefix && `${value}`.startsWith(`${page.origin}/`) && `${value}`.slice(page.origin.length);
+  const translated = path ? page.origin + translateAddress(path, page) : translateAddress(`${value}`, page);
   return translated === `${value}` ? value : translated;
 }
 
@@ -24,6 +26,7 @@ export function intercept<This>(owner: object, name: string, edit: (args: unknow
     apply: (target, self, args) => Reflect.apply(target, self, edited(args, self)),
     construct: (target, args, kind) => Reflect.construct(target, edited(args), kind),
   });
+  if (original.prototype?.constructor === original) original.prototype.constructor = proxy;
   Reflect.set(owner, name, proxy);
 }
 
@@ -39,4 +42,14 @@ export function translateArgument(owner: object, names: string, index = 0, by = 
 /** Applies `edit` to strings only, so that a trusted type stays one. */
 export function ifText(edit: (text: string) => string): (value: unknown) => unknown {
   return (value) => (typeof value === "string" ? edit(value) : value);
+}
+
+/** Replaces a property's getter or setter, where the browser has the property. `wrap` is given the browser's own. */
+export function wrapProperty(
+  owner: object,
+  name: string,
+  wrap: (own: Required<PropertyDescriptor>) => PropertyDescriptor,
+): void {
+  const own = Object.getOwnPropertyDescriptor(owner, name) as Required<PropertyDescriptor> | undefined;
+  if (own) Object.defineProperty(owner, name, wrap(own));
 }

@@ -277,3 +277,58 @@ test.skipIf(inFirefox)("a protected preview's manifest loads (asked through Chro
   const session = await page.context().newCDPSession(page);
   expect((await session.send("Page.getAppManifest")).data).toBe('{"name":"mine"}');
 });
+
+test("copies, templates and documents that a page builds as data keep the app's addresses", async () => {
+  const markup = (url) => `<a href="${url}/x" style="background: url(${url}/a.svg)">x</a>`;
+  const { page, app } = await visit(({ url }) => ({
+    "/": `<div id="a">${markup(url)}</div><template id="b">${markup(url)}</template><noscript id="c">${markup(url)}</noscript>`,
+  }));
+  const seen = await page.evaluate((url) => {
+    const [a, b, c] = document.querySelectorAll("#a, #b, #c");
+    const feed = document.implementation.createDocument(null, "link");
+    feed.documentElement.setAttribute("href", url);
+    const copies = [a.cloneNode(true), document.importNode(a, true)];
+    return [...[...copies, b, c].map((it) => it.innerHTML), new XMLSerializer().serializeToString(feed)];
+  }, app.url);
+  expect(seen).toEqual([...Array(4).fill(markup(app.url)), `<link href="${app.url}"/>`]);
+});
+
+test("wrapped functions and properties behave as the browser's own, and one odd element stops no other", async () => {
+  const { page, app, api, errors } = await visit(() => ({}));
+  const seen = await page.evaluate(async (url) => {
+    const link = Object.assign(document.createElement("a"), { href: `${url}/v1/../q` });
+    document.body.innerHTML = `<div><form><input name="matches"></form><img src="${url}/after.svg"><svg><image/></svg></div>`;
+    await null;
+    document.querySelector("image").setAttributeNS("http://www.w3.org/1999/xlink", "xlink:href", `${url}/ns.svg`);
+    return [link.href, new URL(url).constructor === URL, new Request("/").constructor === Request];
+  }, api.url);
+  expect(seen).toEqual([`${api.url}/q`, true, true]);
+  await expectAsked(api, "/after.svg /ns.svg");
+  expect([app.asked.includes("/after.svg"), errors.filter((it) => !/Failed to load/.test(it))]).toEqual([false, []]);
+});
+
+test("a module imports from the app's own address, on a preview without companions", async () => {
+  const files = ({ url }) => ({ "/": '<script type="module" src="/a.js"></script>', "/a.js": `import "${url}/b.js"` });
+  await expectAsked((await visit(files, { preview: { companions: [] } })).app, "/b.js");
+});
+
+test("a cookie that a script sets for a path reaches the companion", async () => {
+  const { page, api } = await visit((_, api) => {
+    api.files["/v1/me"] = ({ headers }, response) => response.end(headers.cookie);
+  });
+  await page.evaluate('document.cookie = "a=1; path=/v1"');
+  expect(await page.evaluate(async (url) => (await fetch(`${url}/v1/me`)).text(), api.url)).toBe("a=1");
+});
+
+test("a companion's page finds its own port without a Referer, and its Refresh leads back to the app", async () => {
+  const { page, api, origin } = await visit((app, api) => {
+    api.headers["referrer-policy"] = "no-referrer";
+    api.files["/docs"] = '<script>fetch(location.origin + "/spec.json")</script>';
+    api.files["/done"] = (_, response) =>
+      response.setHeader("referrer-policy", "same-origin").setHeader("refresh", `0;url=${app.url}/home`).end("<p>");
+    return { "/": `<a href="${api.url}/done">done</a><iframe src="${api.url}/docs"></iframe>` };
+  });
+  await expectAsked(api, "/spec.json");
+  await page.getByText("done").click();
+  await page.waitForURL(`${origin}/home`);
+});

@@ -1,6 +1,13 @@
 import { randomBytes } from "node:crypto";
 import { once } from "node:events";
-import { brotliCompressSync, brotliDecompressSync, createBrotliDecompress, deflateSync, gzipSync } from "node:zlib";
+import {
+  brotliCompressSync,
+  brotliDecompressSync,
+  createBrotliDecompress,
+  deflateRawSync,
+  deflateSync,
+  gzipSync,
+} from "node:zlib";
 import { beforeAll, expect, test } from "vitest";
 import { reply, TEXT } from "../support/app.js";
 import { ADMIN, sign } from "../support/gateway.js";
@@ -144,6 +151,23 @@ export function translation(t) {
     const answer = await through([...HTML, "content-encoding", coding], encode(page(local)));
     expect(withoutAdditions(answer.text)).toBe(page(origin));
     expect(answer.text).toMatch(/<meta charset="utf-8"><script>\(PAGE=>/);
+  });
+
+  test.each([
+    ["deflate", "no wrapper", deflateRawSync],
+    ["deflate", "no checksum", (text) => deflateSync(text).subarray(0, -4)],
+    ["gzip", "a stray newline", (text) => Buffer.concat([gzipSync(text), Buffer.from("\n")])],
+    ["gzip", "stray text", (text) => Buffer.concat([gzipSync(text), Buffer.from("<!-- 3 ms -->")])],
+    ["gzip", "no trailer", (text) => gzipSync(text).subarray(0, -8)],
+  ])("%s with %s, which browsers take, is translated too", async (coding, _, encode) => {
+    const answer = await through([...HTML, "content-encoding", coding], encode(page(local)));
+    expect(withoutAdditions(answer.text)).toBe(page(origin));
+  });
+
+  test("a document without a type is translated if a browser would take it for HTML", async () => {
+    expect(withoutAdditions((await through([], page(local))).text)).toBe(page(origin));
+    expect((await through([], `see ${page(local)}`)).text).toBe(`see ${page(local)}`);
+    expect((await through(["x-content-type-options", "nosniff"], page(local))).text).toBe(page(local));
   });
 
   test.each([

@@ -164,3 +164,15 @@ test("no header or markup takes quadratic time, which at these sizes would outla
     }
   }
 });
+
+test("a title that closes itself is whole in SVG, and takes the rest for its text in HTML", () => {
+  const link = (at) => `<a href="${at}/">`;
+  const text = (first) => `<svg><title/><style/></svg>${link(first)}<title/>${link("http://localhost:3000")}`;
+  for (const size of [1, 1000])
+    expect(run(html(), ...cutEvery(text("http://localhost:3000"), size))).toBe(text(ORIGIN));
+});
+
+test("the gateway's import map is added once, however many the app has", () => {
+  const out = run(html(MAP, ""), "<script type=importmap>{}</script>".repeat(100));
+  expect(out.match(/"scopes"/g)).toHaveLength(1);
+});

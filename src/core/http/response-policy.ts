@@ -1,5 +1,6 @@
 import { type AddressMap, translateAddress } from "../translation/addresses.ts";
-import { cookieForEachPort, translateHeader } from "../translation/headers.ts";
+import { cookieForEachPort } from "../translation/cookies.ts";
+import { translateHeader } from "../translation/headers.ts";
 import { STORABLE_HEADER, storableFor } from "./caching.ts";
 import { isGatewayCookie } from "./cookies.ts";
 import { commaList, type HeaderPairs, HOP_BY_HOP } from "./header-map.ts";
@@ -37,7 +38,8 @@ export function applyResponsePolicy(status: number, sent: HeaderPairs, policy: R
   }
   if (!joined(sent, "x-robots-tag")) pairs.push(["x-robots-tag", "noindex"]);
   // A page that fetches its own HTML as data must not get the browser's translated copy. A 304 replaces a stored Vary.
-  const mayVary = status === 304 ? joined(sent, "vary") : /^text\/(?:html|css)\b/i.test(joined(sent, "content-type"));
+  const mayVary =
+    status === 304 ? joined(sent, "vary") : /^(?:$|text\/(?:html|css)\b)/i.test(joined(sent, "content-type"));
   if (policy.translated && mayVary) pairs.push(["vary", "Sec-Fetch-Dest"]);
   if (guarded) pairs.push(["cache-control", privateCacheControl(joined(sent, "cache-control"))]);
   const storable = policy.caching ? storableFor(status, (name) => joined(sent, name)) : undefined;

@@ -1,4 +1,4 @@
-import { type AddressMap, PORTS_PATH, splitPortPath, translateAddress } from "./addresses.ts";
+import { type AddressMap, translateAddress } from "./addresses.ts";
 import { CSP_HEADERS, translatePolicy } from "./csp.ts";
 
 /** `Location` and its kin, such as `Content-Location`, `HX-Redirect` and `X-Inertia-Location`. */
@@ -10,9 +10,15 @@ export function translateHeader(name: string, value: string, map: AddressMap): s
     if (!value.startsWith("{")) return translateReturnUrls(translateAddress(value, map), map);
     return value.replace(/("path"\s*:\s*")([^"]*)/, (_, start, url) => start + translateAddress(url, map));
   }
-  if (name === "refresh") return translateRefresh(value, map);
-  if (name === "link") return value.replace(/<([^<>]*)>/g, (_, url) => `<${translateAddress(url, map)}>`);
+  if (name === "refresh") return translateRefresh(value, seenFromDocument(map));
+  if (name === "link")
+    return value.replace(/<([^<>]*)>/g, (_, url) => `<${translateAddress(url, seenFromDocument(map))}>`);
   return CSP_HEADERS.includes(name) ? translatePolicy(value, map) : value;
+}
+
+/** A redirect keeps the Referer of the page before it. What a document asks for by itself has the document's own. */
+function seenFromDocument(map: AddressMap): AddressMap {
+  return { ...map, inCompanion: map.prefix !== "" };
 }
 
 /** https://html.spec.whatwg.org/multipage/semantics.html#shared-declarative-refresh-steps */
@@ -39,18 +45,4 @@ function translateReturnUrls(url: string, map: AddressMap): string {
     const translated = translateAddress(local, { ...map, prefix: "", inCompanion: false });
     return translated === local || (exchangesCode && !afterLogout) ? all : start + encodeURIComponent(translated);
   });
-}
-
-/**
- * On localhost a cookie goes to every port. Here a cookie for `/v1` is set once more for each companion's
- * `/v1`, and one without a path gets the path that it would have had.
- * https://www.rfc-editor.org/rfc/rfc6265#section-5.1.4
- */
-export function cookieForEachPort(cookie: string, requestPath: string, companions: number[]): string[] {
-  const attribute = /;\s*path\s*=([^;]*)/gi;
-  const named = [...cookie.matchAll(attribute)].at(-1)?.[1]?.trim();
-  const path = named?.startsWith("/") ? named : requestPath.replace(/\/[^/]*$|;.*/, "") || "/";
-  if (named === "/" || splitPortPath(path)) return [cookie];
-  const prefixes = path === "/" ? [""] : ["", ...companions.map((port) => PORTS_PATH + port)];
-  return prefixes.map((prefix) => `${cookie.replace(attribute, "")}; Path=${prefix}${path}`);
 }

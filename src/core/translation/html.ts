@@ -1,4 +1,4 @@
-import { type AddressMap, translateAddress } from "./addresses.ts";
+import type { AddressMap } from "./addresses.ts";
 import { ABSENT, ORIGINAL, translateAttribute, URL_ATTRIBUTES, verbatimUrl } from "./attributes.ts";
 import { type InlineRules, inlineRules, translatePolicy } from "./csp.ts";
 import { CssTranslator } from "./css.ts";
@@ -6,8 +6,8 @@ import { translateRefresh } from "./headers.ts";
 import { translateImportMap } from "./import-map.ts";
 import { type StartTag, TagScanner, type TagVisitor } from "./tag-scanner.ts";
 
-/** An inline module or import map that is longer passes as it is. */
-const MAX_HELD_SCRIPT = 256 * 1024;
+/** An import map that is longer passes as it is. */
+const MAX_IMPORT_MAP = 256 * 1024;
 const TRANSLATED_ATTRIBUTES = [...URL_ATTRIBUTES, "style"];
 /** These can stand before the page script: they load nothing, and run nothing. */
 const PASSIVE = /^(?:html|head|title|meta)$/;
@@ -39,7 +39,7 @@ export class HtmlTranslator implements TagVisitor {
   #hasImportMap = false;
   #verbatim = false;
   #style: CssTranslator | undefined;
-  #script: { tag: string; text: string; isImportMap: boolean } | undefined;
+  #heldImportMap: { text: string; isFirst: boolean } | undefined;
 
   constructor(map: AddressMap, additions: Additions) {
     this.#map = map;
@@ -64,14 +64,15 @@ export class HtmlTranslator implements TagVisitor {
   }
 
   text(source: string): void {
-    if (!this.#script) {
+    const held = this.#heldImportMap;
+    if (!held) {
       this.#out += this.#style ? this.#style.write(source) : source;
       return;
     }
-    this.#script.text += source;
-    if (this.#script.text.length <= MAX_HELD_SCRIPT) return;
-    this.#out += this.#script.tag + this.#script.text;
-    this.#script = undefined;
+    held.text += source;
+    if (held.text.length <= MAX_IMPORT_MAP) return;
+    this.#out += held.text;
+    this.#heldImportMap = undefined;
   }
 
   startTag(tag: StartTag): void {
@@ -85,25 +86,22 @@ export class HtmlTranslator implements TagVisitor {
     const source = this.#rewrite(tag, this.#changesFor(tag, read, directive));
     const type = tag.name === "script" ? read("type")?.trim().toLowerCase() : undefined;
     const loadsModule = type === "module" || (tag.name === "link" && /\bmodulepreload\b/i.test(read("rel") ?? ""));
-    if (loadsModule && this.#map.companions.length > 0) this.#addImportMap();
+    if (loadsModule) this.#addImportMap();
+    this.#out += source;
 
-    const isImportMap = type === "importmap";
-    const mayImport = type === "module" && !this.#hasImportMap && read("src") === undefined;
-    this.#hasImportMap ||= isImportMap;
-    if (mayImport || (isImportMap && (!this.#rules.hashedScripts || read("nonce") !== undefined))) {
-      this.#script = { tag: source, text: "", isImportMap };
-    } else this.#out += source;
+    if (type === "importmap" && (!this.#rules.hashedScripts || read("nonce") !== undefined)) {
+      this.#heldImportMap = { text: "", isFirst: !this.#hasImportMap };
+    }
+    this.#hasImportMap ||= type === "importmap";
     if (tag.name === "style" && !this.#rules.hashedStyles) this.#style = new CssTranslator(this.#map);
   }
 
   endTag(): void {
-    const [style, script] = [this.#style, this.#script];
+    const [style, held] = [this.#style, this.#heldImportMap];
     this.#style = undefined;
-    this.#script = undefined;
+    this.#heldImportMap = undefined;
     if (style) this.#out += style.end();
-    if (!script) return;
-    if (!script.isImportMap && this.#importsFromApp(script.text)) this.#addImportMap();
-    this.#out += script.tag + (script.isImportMap ? translateImportMap(script.text, this.#map) : script.text);
+    if (held) this.#out += translateImportMap(held.text, this.#map, held.isFirst);
   }
 
   /** The new values of a tag's attributes. */
@@ -161,12 +159,7 @@ export class HtmlTranslator implements TagVisitor {
     this.#rules.hashedScripts ||= hashedScripts;
     this.#rules.hashedStyles ||= hashedStyles;
     // The page script has run by now, so only an import map is still to be admitted.
-    return translatePolicy(this.#map.companions.length > 0 ? this.#additions.admit(policy) : policy, this.#map);
-  }
-
-  #importsFromApp(script: string): boolean {
-    const specifiers = script.matchAll(/(?:from|import\s{0,40}\(?)\s{0,40}["'`](http[^"'`]{0,100})/g);
-    return [...specifiers].some(([, url = ""]) => translateAddress(url, this.#map) !== url);
+    return translatePolicy(this.#additions.admit(policy), this.#map);
   }
 
   #addPageScript(): void {

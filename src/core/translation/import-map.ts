@@ -25,8 +25,8 @@ export function importMapFor(map: AddressMap): Required<Omit<ImportMap, "integri
   };
 }
 
-/** The app's own import map, translated and joined with the gateway's: not every browser takes two. */
-export function translateImportMap(text: string, map: AddressMap): string {
+/** The app's own import map, translated. The first is joined with the gateway's: not every browser takes two. */
+export function translateImportMap(text: string, map: AddressMap, isFirst: boolean): string {
   const translate = (url: unknown): unknown => (typeof url === "string" ? translateAddress(url, map) : url);
   const mapValues = (specifiers: Specifiers = {}): Specifiers =>
     Object.fromEntries(Object.entries(specifiers).map(([name, url]) => [name, translate(url)]));
@@ -37,8 +37,8 @@ export function translateImportMap(text: string, map: AddressMap): string {
     const own: ImportMap = JSON.parse(text.replaceAll("\\u", "\\\\u"));
     const [imports, scopes] = [mapValues(own.imports), mapKeys(own.scopes, mapValues)];
     const unchanged = JSON.stringify([imports, scopes]) === JSON.stringify([own.imports ?? {}, own.scopes ?? {}]);
-    if (unchanged && map.companions.length === 0) return text;
-    const added = importMapFor(map);
+    if (unchanged && (!isFirst || map.companions.length === 0)) return text;
+    const added: ImportMap = isFirst ? importMapFor(map) : {};
     const joined = {
       ...own,
       imports: { ...added.imports, ...imports },

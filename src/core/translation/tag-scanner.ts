@@ -34,6 +34,7 @@ export class TagScanner {
   #pending = "";
   #offset = 0;
   #tag: { name: string; attributes: Attribute[]; start: number } | undefined;
+  #inSvg = false;
 
   constructor(visitor: TagVisitor) {
     this.#visitor = visitor;
@@ -70,9 +71,17 @@ export class TagScanner {
           const attribute = this.#tag?.attributes.at(-1);
           if (this.#tag && attribute && quote !== QuoteType.NoValue) attribute.end = end - this.#tag.start;
         },
-        onopentagend: finishTag,
-        onselfclosingtag: finishTag,
-        onclosetag: (start) => {
+        onopentagend: (last) => {
+          this.#inSvg ||= this.#tag?.name === "svg";
+          finishTag(last);
+        },
+        onselfclosingtag: (last) => {
+          // In HTML `<title/>` opens a title, and in SVG it is a whole one. The tokenizer looks at this next.
+          Object.assign(this.#tokenizer, { recognizeSelfClosing: this.#inSvg });
+          finishTag(last);
+        },
+        onclosetag: (start, end) => {
+          if (slice(start, end).toLowerCase() === "svg") this.#inSvg = false;
           this.#passText(start - 2);
           visitor.endTag();
         },

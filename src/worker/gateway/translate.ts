@@ -9,10 +9,11 @@ import { admitScripts, CSP_HEADERS, inlineRules } from "../../core/translation/c
 import { CssTranslator } from "../../core/translation/css.ts";
 import { type Additions, HtmlTranslator } from "../../core/translation/html.ts";
 import { importMapFor } from "../../core/translation/import-map.ts";
-import { bodyOf, chunksOf } from "../transport/bodies.ts";
-import { canDecode, encode, inflate, passOnUnread } from "../transport/codings.ts";
+import { looksLikeHtml } from "../../core/translation/sniffing.ts";
+import { bodyOf } from "../transport/bodies.ts";
+import { canDecode, decoded, encode, passOnUnread } from "../transport/codings.ts";
 import type { Send } from "../transport/outbound.ts";
-import { edit } from "../transport/text-editing.ts";
+import { edit, editOnlyIf } from "../transport/text-editing.ts";
 import type { Visit } from "../visit/visit.ts";
 import type { Placement } from "./placement.ts";
 
@@ -69,8 +70,8 @@ export function withTranslation(
       kind === "html" ? new HtmlTranslator(map, addToDocument(headers, map, guarded)) : new CssTranslator(map);
     if (!response.body || revalidated) return new Response(null, { status: 304, headers });
 
-    const chunks = chunksOf(response.body);
-    const translated = edit(sentAs === "deflate" ? inflate(chunks) : chunks, editor);
+    const chunks = decoded(response.body, sentAs);
+    const translated = edit(chunks, headers.has("content-type") ? editor : editOnlyIf(looksLikeHtml, editor));
     if (coding) headers.set("content-encoding", coding);
     if (!/accept-encoding/i.test(headers.get("vary") ?? "")) headers.append("vary", "Accept-Encoding");
     const body = bodyOf(coding ? encode(translated, coding) : translated);
@@ -105,7 +106,8 @@ function askForTranslation([name, value]: HeaderPairs[0], kind: Kind, variant: s
 }
 
 function isTranslatable({ status, headers, body }: Response, kind: Kind): boolean {
-  const type = headers.get("content-type")?.toLowerCase() ?? "";
+  // Without a type, a browser takes a document for HTML if it begins like HTML.
+  const type = headers.get("content-type")?.toLowerCase() ?? (headers.has("x-content-type-options") ? "" : "text/html");
   return (
     body !== null &&
     status !== 206 &&
@@ -123,8 +125,12 @@ function addToDocument(headers: Headers, map: AddressMap, guarded: boolean): Add
   const importMap = JSON.stringify(importMapFor(map));
   const rules = inlineRules(headers.get("content-security-policy") ?? "");
   const hashOf = (script: string): string => `'sha256-${btoa(String.fromCharCode(...sha256(utf8ToBytes(script))))}'`;
-  const admit = (policy: string): string =>
-    rules.scripts ? admitScripts(policy, rules.nonce, () => [pageScript, importMap].map(hashOf)) : policy;
+  let known: string[] | undefined;
+  const hashes = (): string[] => {
+    known ??= [pageScript, importMap].map(hashOf);
+    return known;
+  };
+  const admit = (policy: string): string => (rules.scripts ? admitScripts(policy, rules.nonce, hashes) : policy);
   for (const name of CSP_HEADERS) {
     const policy = headers.get(name);
     if (policy) headers.set(name, admit(policy));

@@ -17,9 +17,37 @@ export function canDecode(coding: string): boolean {
   return /^(?:br|gzip|deflate|identity)$/.test(coding);
 }
 
+/** The plain bytes of a body that was not fetched `raw`. It takes the same slips as a browser does. */
+export function decoded(body: ReadableStream, coding: string): Chunks {
+  if (coding === "deflate") return inflate(chunksOf(body));
+  return coding === "gzip" ? despiteBadEnding(chunksOf(body)) : chunksOf(body);
+}
+
+/** Such as a newline after the trailer. A connection that breaks off is another kind of error. */
+async function* despiteBadEnding(chunks: Chunks): Chunks {
+  let begun = false;
+  try {
+    for await (const chunk of chunks) {
+      begun = true;
+      yield chunk;
+    }
+  } catch (error) {
+    if (!begun || !String(error).startsWith("TypeError: Gzip")) throw error;
+  }
+}
+
 /** Deflate expands a thousandfold at most, so small slices bound it. */
-export function inflate(chunks: Chunks): Chunks {
-  return through(chunks, zlib.createInflate({ readableHighWaterMark }), 1024);
+async function* inflate(chunks: Chunks): Chunks {
+  const iterator = chunks[Symbol.asyncIterator]();
+  const { done, value: first } = await iterator.next();
+  if (done) return;
+  const all = (async function* (): Chunks {
+    yield first;
+    yield* { [Symbol.asyncIterator]: () => iterator };
+  })();
+  // Browsers also take it without zlib's wrapper, whose first byte names the method, and without its checksum.
+  const create = ((first[0] ?? 0) & 0x0f) === 8 ? zlib.createInflate : zlib.createInflateRaw;
+  yield* through(all, create({ readableHighWaterMark, finishFlush: zlib.constants.Z_SYNC_FLUSH }), 1024);
 }
 
 /** Each chunk is flushed, which the web's streams cannot do, so that a stream still arrives as it is written. */

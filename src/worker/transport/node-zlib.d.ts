@@ -10,6 +10,7 @@ declare module "node:zlib" {
   interface Options {
     readableHighWaterMark: number;
     flush?: number;
+    finishFlush?: number;
     params?: Record<number, number>;
   }
   export const constants: Record<
@@ -19,4 +20,5 @@ declare module "node:zlib" {
   export function createBrotliCompress(options: Options): Coder;
   export function createGzip(options: Options): Coder;
   export function createInflate(options: Options): Coder;
+  export function createInflateRaw(options: Options): Coder;
 }

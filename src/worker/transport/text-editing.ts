@@ -27,3 +27,15 @@ export async function* edit(chunks: AsyncIterable<Uint8Array>, editor: TextEdito
   const rest = editor.end();
   if (rest) yield toBytes(rest);
 }
+
+/** Has the first piece decide whether the text is edited at all. */
+export function editOnlyIf(applies: (opening: string) => boolean, editor: TextEditor): TextEditor {
+  let editing: boolean | undefined;
+  return {
+    write(chunk) {
+      editing ??= applies(chunk);
+      return editing ? editor.write(chunk) : chunk;
+    },
+    end: () => (editing ? editor.end() : ""),
+  };
+}
