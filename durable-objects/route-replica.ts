@@ -1,6 +1,7 @@
 import { DurableObject } from "cloudflare:workers";
 import type { Freshness, Lookup } from "../src/core/routes/entries.ts";
 import { sleep } from "../src/core/time/deadline.ts";
+import { steadyNow } from "../src/core/time/steady-clock.ts";
 import type { Env } from "../src/worker/bindings/env.ts";
 import { routeTable, withRetries } from "../src/worker/bindings/objects.ts";
 import { migrate } from "./migrate.ts";
@@ -39,7 +40,7 @@ export class RouteReplica extends DurableObject<Env> {
   }
 
   async lookup(keys: string[], { maxAgeMs, minVersion }: Freshness): Promise<Lookup> {
-    const ageMs = Date.now() - this.#trueAt;
+    const ageMs = steadyNow() - this.#trueAt;
     if (ageMs >= 0 && ageMs < maxAgeMs && this.#position.version >= minVersion) {
       const bodies = readEntries(this.ctx.storage.sql, keys);
       if (ageMs > maxAgeMs / 2) this.#keepPulling();
@@ -52,6 +53,11 @@ export class RouteReplica extends DurableObject<Env> {
     });
   }
 
+  /** Here a line is filed with no visitor's URL. */
+  log(line: string): void {
+    console.log(line);
+  }
+
   #keepPulling(): void {
     if (this.#pulling) return;
     this.#pulling = true;
@@ -61,7 +67,7 @@ export class RouteReplica extends DurableObject<Env> {
   async #pullUntilCurrent(): Promise<void> {
     let behind = false;
     do {
-      const wait = Math.min(this.#pulledAt + PULL_SPACING_MS - Date.now(), PULL_SPACING_MS);
+      const wait = Math.min(this.#pulledAt + PULL_SPACING_MS - steadyNow(), PULL_SPACING_MS);
       if (wait > 0) await sleep(wait);
       const waiters = this.#waiters.splice(0);
       try {
@@ -76,12 +82,12 @@ export class RouteReplica extends DurableObject<Env> {
 
   /** Gives whether there are more pages. */
   async #pull(waiters: Waiter[]): Promise<boolean> {
-    const startedAt = Date.now();
+    const startedAt = steadyNow();
     this.#pulledAt = startedAt;
     const first = waiters.slice(0, LOOKUPS_PER_PULL);
     const wantedKeys = first.flatMap(({ keys }) => keys);
-    const changes = (await withRetries(async () =>
-      routeTable(this.env).changesSince(this.#position, wantedKeys),
+    const changes = (await withRetries(async (once) =>
+      routeTable(this.env, once).changesSince(this.#position, wantedKeys),
     )) as Changes;
     const { wanted } = changes;
     // Between two pages the copy holds half of a transaction, which nobody may see.

@@ -29,7 +29,7 @@ const results = await Promise.all([
     entryPoints: ["src/worker/index.ts"],
     outfile: "dist/worker.mjs",
     conditions: ["workerd", "worker", "browser"],
-    external: ["cloudflare:*", "node:zlib"],
+    external: ["cloudflare:*", "node:zlib", "node:async_hooks"],
     define: await pageScriptDefinition(),
   }),
   build({ ...forNode, entryPoints: ["src/node/cli/main.ts"], outfile: "dist/porthole.mjs" }),

@@ -4,12 +4,19 @@ import { pageOf, scopeOf } from "./paging.ts";
 import { type OwnerColumns, ownerOf, timeOf } from "./rows.ts";
 import type { Store } from "./store.ts";
 
-/** Per org, so that one busy tenant cannot push out another's trail. */
-export const EVENTS_PER_ORG = 50_000;
-/** And so that a sandbox, which anything inside it can drive, cannot push out its org's. */
-export const EVENTS_PER_CONNECTOR = 2000;
-/** Trimming reads the org's whole trail, so it is done for one event in this many. */
+/** For each actor of an org, so that none can push out another's events. All of its sandboxes count as one. */
+export const EVENTS_PER_ACTOR = 50_000;
+/** And so that a sandbox, which anything inside it can drive, cannot push out its neighbours'. */
+export const EVENTS_PER_SANDBOX = 2000;
+/** Trimming reads a whole trail, so it is done for one event in this many. */
 const TRIM_EVERY = 500;
+
+/** Who opened what is never dropped to make room. Quotas bound these events instead. */
+const DROPPABLE = "action NOT IN ('preview.created', 'sandbox.created', 'key.created')";
+/** An expiry is the doing of whoever asked for it, as a rule the sandbox. */
+const BY_SANDBOX = "(actor = 'system' OR actor LIKE 'sandbox:%')";
+/** These take access away, and no limit stands in their way. */
+const ENDINGS = /\.(?:revoked|expired|destroyed)$/;
 
 interface AuditRow extends OwnerColumns, Pick<AuditEvent, "actor" | "action" | "target"> {
   seq: number;
@@ -27,14 +34,18 @@ export function recordEvent(
 ): void {
   const event = { at: store.now, actor: nameOf(actor), action, target, detail: JSON.stringify(detail) };
   const seq = store.insert("audit", { ...event, org_id, project_id, sandbox_id: sandbox_id ?? null });
+  if (!ENDINGS.test(action)) store.cost++;
   if (seq % TRIM_EVERY !== 0) return;
-  const keepNewest = (count: number, which: string, value: string | null): void => {
-    const oldestKept = `SELECT seq FROM audit WHERE ${which} ORDER BY seq DESC LIMIT 1 OFFSET ${count - 1}`;
-    store.run(`DELETE FROM audit WHERE ${which} AND seq < (${oldestKept})`, value);
+  const keepNewest = (count: number, whose: string, ...values: (string | null)[]): void => {
+    const surplus = `SELECT seq FROM audit WHERE ${whose} AND ${DROPPABLE} ORDER BY seq DESC LIMIT ${4 * TRIM_EVERY} OFFSET ${count}`;
+    store.run(`DELETE FROM audit WHERE seq IN (${surplus})`, ...values);
   };
-  if (actor.kind === "connector")
-    keepNewest(EVENTS_PER_CONNECTOR, "sandbox_id = ?1 AND actor = 'sandbox:' || ?1", actor.sandboxId);
-  keepNewest(EVENTS_PER_ORG, "org_id IS ?1", org_id);
+  if (actor.kind !== "connector" && actor.kind !== "system") {
+    keepNewest(EVENTS_PER_ACTOR, "org_id IS ? AND actor = ?", org_id, event.actor);
+    return;
+  }
+  keepNewest(EVENTS_PER_SANDBOX, `sandbox_id = ? AND ${BY_SANDBOX}`, sandbox_id ?? null);
+  keepNewest(EVENTS_PER_ACTOR, `org_id IS ? AND ${BY_SANDBOX}`, org_id);
 }
 
 export function listAudit(store: Store, actor: Actor, query: AuditQuery): List<AuditEvent> {

@@ -4,6 +4,7 @@ import type { List, PreviewInput, SharedPreview } from "../../src/core/api/types
 import { randomName } from "../../src/core/credentials/secrets.ts";
 import { PortholeError } from "../../src/core/errors.ts";
 import { recordEvent } from "./audit.ts";
+import { requireRankForLabel } from "./labels.ts";
 import { addLink } from "./links.ts";
 import { findObstacles } from "./obstacles.ts";
 import { endPreview, publishPreview, viewPreview } from "./preview-lifecycle.ts";
@@ -20,6 +21,10 @@ import {
 } from "./rows.ts";
 import type { Store } from "./store.ts";
 import { findDifference, readTerms } from "./terms.ts";
+import { expirePreviewsOf } from "./upkeep.ts";
+
+/** A preview with long lists counts as this much more of its org's write rate. */
+const BYTES_PER_WRITE = 1024;
 
 /** Gives a port its one preview. A repeat gets the same preview, with a new share link. */
 export function exposePort(
@@ -84,7 +89,8 @@ export function declarePorts(
 function findOpenSandbox(store: Store, actor: Actor, id: string): SandboxRow {
   const sandbox = visible(actor, sandboxRow(store, id), "sandbox");
   requireManager(actor);
-  requireActive(sandbox);
+  requireActive(store, sandbox);
+  expirePreviewsOf(store, id);
   return sandbox;
 }
 
@@ -151,7 +157,10 @@ function addPreview(
     reason: null,
   };
   requireWithinRestrictions(store, actor, row);
+  requireRankForLabel(store, actor, row);
+  store.quotas.admit(store, actor, "preview", row);
   store.insert("previews", row);
+  store.cost += Math.floor((row.terms.length + row.metadata.length) / BYTES_PER_WRITE);
   restrictPort(store, actor, row);
   publishPreview(store, row);
   recordEvent(store, actor, "preview.created", row, row.id, { label, port: row.port, sharing: terms.sharing });

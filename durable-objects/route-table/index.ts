@@ -2,26 +2,44 @@ import { DurableObject } from "cloudflare:workers";
 import type { Actor } from "../../src/core/access/actor.ts";
 import type { SyncReport } from "../../src/core/api/types.ts";
 import type { Lookup } from "../../src/core/routes/entries.ts";
-import { MAX_SYNC_BYTES, parseRouteSet } from "../../src/core/routes/sync.ts";
-import { configOf, type Env } from "../../src/worker/bindings/env.ts";
-import { type Committed, type Outcome, tunnelFor } from "../../src/worker/bindings/objects.ts";
+import { MAX_SYNC_BYTES, RouteSetReader } from "../../src/core/routes/route-set-reader.ts";
+import { configOf, type Env, runIdOf } from "../../src/worker/bindings/env.ts";
+import { type Committed, type Outcome, type TunnelStatus, tunnelFor } from "../../src/worker/bindings/objects.ts";
 import { asPortholeError } from "../../src/worker/logging/log.ts";
-import { readText } from "../../src/worker/transport/bodies.ts";
+import { readChunks } from "../../src/worker/transport/bodies.ts";
 import { migrate } from "../migrate.ts";
-import { stageBackup, streamBackup } from "./backup.ts";
+import { beginExport, endStaleExports, streamBackup } from "./backup.ts";
 import { type Changes, changesSince, type Position, readEntries } from "./feed.ts";
-import { type OperationName, perform } from "./operations.ts";
+import { callerOf, type OperationName, perform } from "./operations.ts";
+import { Quotas } from "./quotas.ts";
 import { restoreBackup, withStagedBackup } from "./restore.ts";
+import { noteTunnel } from "./sandboxes.ts";
 import { ROUTE_TABLE_SCHEMA } from "./schema.ts";
-import { Store } from "./store.ts";
-import { replaceRoutes } from "./sync.ts";
+import { Store, type Transact } from "./store.ts";
+import { finishPendingSync, replaceRoutes } from "./sync.ts";
+import { Turns } from "./turns.ts";
 import { expireDue, nextUpkeep, sweep } from "./upkeep.ts";
 
-/** The one source of truth. Every change is one transaction and raises the version. */
+/** Syncs, exports and imports each need the routes to hold still, so they take their turns as one caller. */
+const BULK = "bulk";
+/** The pause between slices of upkeep. */
+const UPKEEP_PAUSE_MS = 25;
+const LONGEST_EXPORT_MS = 24 * 3600 * 1000;
+/** How many expiries an ordinary call records on its way. */
+const EXPIRIES_IN_PASSING = 4;
+
+/** The one source of truth. Every change is a transaction and raises the version. */
 export class RouteTable extends DurableObject<Env> {
+  readonly #quotas = new Quotas();
+  readonly #turns = new Turns();
+
   constructor(ctx: DurableObjectState, env: Env) {
     super(ctx, env);
     migrate(ctx.storage, ROUTE_TABLE_SCHEMA);
+    // Whatever was under way when the object last stopped.
+    endStaleExports(ctx.storage.sql, Infinity);
+    const [unfinished] = ctx.storage.sql.exec("SELECT 1 FROM pending_sync");
+    if (unfinished) ctx.waitUntil(this.#turns.take(BULK, () => finishPendingSync(this.#transact)));
   }
 
   /** For gateways that run without a cache. All others ask a replica. */
@@ -35,49 +53,80 @@ export class RouteTable extends DurableObject<Env> {
 
   syncRoutes(source: string, body: ReadableStream<Uint8Array> | null): Promise<Outcome<SyncReport>> {
     return outcomeOf(async () => {
-      const entries = parseRouteSet(await readText(body, MAX_SYNC_BYTES));
-      return this.#transact((store) => replaceRoutes(store, source, entries));
+      const reader = new RouteSetReader();
+      await readChunks(body, { bytes: MAX_SYNC_BYTES }, (chunk) => reader.write(chunk));
+      return this.#turns.take(BULK, () => replaceRoutes(this.#transact, source, reader.end()));
     });
   }
 
   manage(actor: Actor, name: OperationName, args: unknown[]): Promise<Outcome<unknown>> {
-    return outcomeOf(() => this.#transact((store) => perform(store, actor, name, args)));
+    const work = (): Promise<Committed<unknown>> =>
+      this.#transact((store) => {
+        expireDue(store, EXPIRIES_IN_PASSING);
+        return perform(store, actor, name, args);
+      });
+    return outcomeOf(() => (actor.kind === "admin" ? work() : this.#turns.take(callerOf(actor), work)));
+  }
+
+  /** For a Tunnel: see `noteTunnel`. */
+  async reportTunnel(sandboxId: string, run: string, status: TunnelStatus): Promise<number | null> {
+    return (await this.#transact((store) => noteTunnel(store, sandboxId, run, status))).value;
+  }
+
+  /** Writes something, to find out whether that still works. */
+  probeStorage(): Promise<Outcome<void>> {
+    return outcomeOf(() =>
+      this.#transact((store) => {
+        store.run("INSERT INTO staging (job, line) VALUES ('probe', hex(zeroblob(16384)))");
+        store.run("DELETE FROM staging WHERE job = 'probe'");
+      }),
+    );
   }
 
   async exportBackup(): Promise<ReadableStream<Uint8Array>> {
-    const { value: job } = await this.#transact(stageBackup);
-    return streamBackup(this.ctx.storage.sql, job);
+    const { value } = await this.#turns.take(BULK, () => this.#transact(beginExport));
+    return streamBackup(this.ctx.storage.sql, value);
   }
 
   importBackup(body: ReadableStream<Uint8Array> | null, replace: boolean): Promise<Outcome<{ rows: number }>> {
     return outcomeOf(() =>
       withStagedBackup(this.ctx.storage.sql, body, (job, format) =>
-        this.#transact((store) => restoreBackup(store, job, format, replace)),
+        this.#turns.take(BULK, () => this.#transact((store) => restoreBackup(store, job, format, replace))),
       ),
     );
   }
 
   override async alarm(): Promise<void> {
-    const { value: more } = await this.#transact(sweep);
-    if (more) await this.ctx.storage.setAlarm(Date.now() + 1000);
+    endStaleExports(this.ctx.storage.sql, Date.now() - LONGEST_EXPORT_MS);
+    const { value: more } = await this.#transact((store) => {
+      expireDue(store);
+      return sweep(store);
+    });
+    if (more) await this.ctx.storage.setAlarm(Date.now() + UPKEEP_PAUSE_MS);
   }
 
-  async #transact<T>(work: (store: Store) => T): Promise<Committed<T>> {
+  readonly #transact: Transact = async (work) => {
     const { storage } = this.ctx;
     const alarm = (await storage.getAlarm()) ?? Infinity;
-    const store = new Store(storage.sql, configOf(this.env).settings);
-    const result = storage.transactionSync(() => {
-      expireDue(store);
-      return { value: work(store), version: store.finish(), changed: store.changed };
+    const store = new Store(storage.sql, {
+      settings: configOf(this.env).settings,
+      quotas: this.#quotas,
+      runId: runIdOf(this.env),
     });
-    const due = nextUpkeep(store);
+    const result = storage.transactionSync(() => ({
+      value: work(store),
+      version: store.finish(),
+      changed: store.changed,
+    }));
+    const due = Math.max(nextUpkeep(store), Date.now() + UPKEEP_PAUSE_MS);
     if (due < alarm) await storage.setAlarm(due);
     // A notice that is lost does no harm: every request names the epoch that its tunnel must have.
-    await Promise.allSettled(
-      store.disconnects.map((it) => tunnelFor(this.env, it.sandboxId).revoke(it.epoch, it.ended)),
-    );
+    for (let at = 0; at < store.disconnects.length; at += 20) {
+      const notices = store.disconnects.slice(at, at + 20);
+      await Promise.allSettled(notices.map((it) => tunnelFor(this.env, it.sandboxId).revoke(it.epoch, it.ended)));
+    }
     return result;
-  }
+  };
 }
 
 async function outcomeOf<T>(work: () => Promise<Committed<T>>): Promise<Outcome<T>> {

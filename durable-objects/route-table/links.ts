@@ -20,6 +20,7 @@ export interface LinkRow {
   created_at: number;
   expires_at: number;
   revoked_at: number | null;
+  org_id: string | null;
 }
 
 export function createLink(store: Store, actor: Actor, previewId: string, ttlSeconds?: number): NewLink {
@@ -28,39 +29,41 @@ export function createLink(store: Store, actor: Actor, previewId: string, ttlSec
 
 export function addLink(store: Store, actor: Actor, preview: PreviewRow, ttlSeconds = DEFAULT_TTL_SECONDS): NewLink {
   makeRoom(store, preview.id);
+  store.quotas.admit(store, actor, "link", preview);
   const token = mintToken("link");
   const expires_at = Math.min(store.now + Math.min(ttlSeconds, MAX_TTL_SECONDS) * 1000, preview.expires_at ?? Infinity);
   const row: LinkRow = {
     ...{ id: `ln_${randomName(20)}`, preview_id: preview.id, hash: digest(token) },
-    ...{ created_at: store.now, expires_at, revoked_at: null },
+    ...{ created_at: store.now, expires_at, revoked_at: null, org_id: preview.org_id },
   };
   store.insert("links", row);
   store.publish("link", row.hash, { previewId: preview.id, expiresAt: expires_at });
   recordEvent(store, actor, "link.created", preview, row.id, { label: preview.label, expiresAt: timeOf(expires_at) });
-  return { ...viewLink(store, row), url: `${publicOrigin(store.settings, preview.label)}/exposed/${token}` };
+  return { ...viewLink(store, row, preview), url: `${publicOrigin(store.settings, preview.label)}/exposed/${token}` };
 }
 
 export function listLinks(store: Store, actor: Actor, previewId: string, query: LinkQuery): List<Link> {
-  visible(actor, previewRow(store, previewId), "preview");
+  const preview = visible(actor, previewRow(store, previewId), "preview");
+  const revokedAt = `coalesce(revoked_at, ${preview.ended_at ?? "NULL"})`;
   const byStatus: Record<string, Condition> = {
-    active: ["revoked_at IS NULL AND expires_at > ?", store.now],
-    revoked: ["revoked_at < expires_at"],
-    expired: ["expires_at <= ? AND coalesce(revoked_at, expires_at) >= expires_at", store.now],
+    active: [`${revokedAt} IS NULL AND expires_at > ?`, store.now],
+    revoked: [`${revokedAt} < expires_at`],
+    expired: [`expires_at <= ? AND coalesce(${revokedAt}, expires_at) >= expires_at`, store.now],
   };
   const conditions: Condition[] = [["preview_id = ?", previewId], byStatus[query.status ?? "active"] ?? ["1"]];
-  return pageOf(store, "links", conditions, query, (row: LinkRow) => viewLink(store, row));
+  return pageOf(store, "links", conditions, query, (row: LinkRow) => viewLink(store, row, preview));
 }
 
 export function revokeLink(store: Store, actor: Actor, id: string): Link {
   const row = store.first<LinkRow>("SELECT * FROM links WHERE id = ?", id) as LinkRow;
   const preview = visible(actor, row && previewRow(store, row.preview_id), "link");
   requireManager(actor);
-  if (row.revoked_at === null) {
+  if (row.revoked_at === null && preview.ended_at === null) {
     store.update("links", "id", row, { revoked_at: store.now });
     store.publish("link", row.hash, null);
     recordEvent(store, actor, "link.revoked", preview, id, { label: preview.label });
   }
-  return viewLink(store, row);
+  return viewLink(store, row, preview);
 }
 
 export function purgeLink(store: Store, row: LinkRow): void {
@@ -79,7 +82,10 @@ function makeRoom(store: Store, previewId: string): void {
   purgeLink(store, row);
 }
 
-function viewLink(store: Store, { id, preview_id, created_at, expires_at, revoked_at }: LinkRow): Link {
+/** A link ends with its preview at the latest. */
+function viewLink(store: Store, row: LinkRow, { ended_at }: PreviewRow): Link {
+  const { id, preview_id, created_at, expires_at } = row;
+  const revoked_at = row.revoked_at ?? ended_at;
   const revoked = revoked_at !== null && revoked_at < expires_at;
   return {
     id,

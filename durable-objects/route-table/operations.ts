@@ -1,10 +1,11 @@
-import type { Actor } from "../../src/core/access/actor.ts";
+import { type Actor, nameOf } from "../../src/core/access/actor.ts";
 import { PortholeError } from "../../src/core/errors.ts";
 import { listAudit } from "./audit.ts";
 import { declarePorts, exposePort } from "./expose.ts";
 import { createKey, listKeys, revokeKey } from "./keys.ts";
 import { createLink, listLinks, revokeLink } from "./links.ts";
 import { approveSigning, getPreview, listPreviews, revokePort, revokePreview, rotatePin } from "./previews.ts";
+import { sandboxRow } from "./rows.ts";
 import {
   createSandbox,
   describeSelf,
@@ -37,5 +38,24 @@ export function perform(store: Store, actor: Actor, name: OperationName, args: u
       : actor.kind !== "connector" ||
         store.first("SELECT 1 FROM sandboxes WHERE sandbox_id = ? AND epoch = ?", actor.sandboxId, actor.epoch);
   if (!inForce) throw new PortholeError("unauthenticated", "This token is no longer valid.");
-  return (OPERATIONS[name] as (store: Store, actor: Actor, ...args: unknown[]) => unknown)(store, actor, ...args);
+  const result = (OPERATIONS[name] as (store: Store, actor: Actor, ...args: unknown[]) => unknown)(
+    store,
+    actor,
+    ...args,
+  );
+  // A refusal here undoes the transaction.
+  store.quotas.charge(store, actor, orgOf(store, actor));
+  return result;
+}
+
+/** The org whose share of the table an actor uses. */
+function orgOf(store: Store, actor: Actor): string | null {
+  if (actor.kind === "connector") return sandboxRow(store, actor.sandboxId)?.org_id ?? null;
+  if (actor.kind === "user") return actor.orgIds[0] ?? null;
+  return actor.kind === "key" ? actor.orgId : null;
+}
+
+/** Calls of one org's keys, or of one connector or user, take their turns together. */
+export function callerOf(actor: Actor): string {
+  return actor.kind === "key" ? `org:${actor.orgId}` : nameOf(actor);
 }

@@ -1,12 +1,24 @@
 import { type Actor, requireManager } from "../../src/core/access/actor.ts";
+import { outranked, RANK, rankOf } from "../../src/core/access/rank.ts";
 import type { Preview } from "../../src/core/api/types.ts";
 import { PortholeError } from "../../src/core/errors.ts";
 import { entryKey } from "../../src/core/routes/entries.ts";
 import { TIERS, type Tier } from "../../src/core/routes/route.ts";
+import { warningFor } from "../../src/core/routes/warnings.ts";
 import { publicOrigin } from "../../src/core/settings/settings.ts";
 import { recordEvent } from "./audit.ts";
 import { holdPreviewLabel } from "./labels.ts";
-import { ownerOf, type PreviewRow, previewRow, type SandboxRow, sandboxRow, termsOf, timeOf, visible } from "./rows.ts";
+import {
+  ownerOf,
+  type PreviewRow,
+  previewRow,
+  type SandboxRow,
+  sandboxRow,
+  statusOf,
+  termsOf,
+  timeOf,
+  visible,
+} from "./rows.ts";
 import type { Store } from "./store.ts";
 
 /** A sandbox that exposes and revokes in a loop must not fill the table. */
@@ -29,7 +41,10 @@ export function publishPreview(store: Store, row: PreviewRow): void {
   });
 }
 
-/** A revoked preview's route is withdrawn. An expired one's stays, to answer 410 until its label is used again. */
+/**
+ * A revoked preview's route is withdrawn. An expired one's stays, to answer 410 until its label is used again.
+ * Its links are left to expire: each opens only the preview that it names.
+ */
 export function endPreview(
   store: Store,
   actor: Actor,
@@ -39,24 +54,21 @@ export function endPreview(
 ): void {
   const expires_at = status === "expired" ? Math.min(row.expires_at ?? store.now, store.now) : row.expires_at;
   store.update("previews", "id", row, { status, expires_at, ended_at: store.now, reason: reason ?? null });
-  holdPreviewLabel(store, row);
+  // A label that ends with its sandbox is not one that was taken away.
+  const takenAway = status === "revoked" && sandboxRow(store, row.sandbox_id)?.status === "active";
+  holdPreviewLabel(store, row, takenAway ? rankOf(actor) : RANK.connector);
   if (status === "expired") publishPreview(store, row);
   else store.publish("route", row.label, null);
-  for (const { hash } of store.all<{ hash: string }>(LIVE_LINKS, row.id)) store.publish("link", hash, null);
-  store.run("UPDATE links SET revoked_at = ? WHERE preview_id = ? AND revoked_at IS NULL", store.now, row.id);
   recordEvent(store, actor, `preview.${status}`, row, row.id, { label: row.label, port: row.port, reason });
 
   const surplus = "SELECT * FROM previews WHERE sandbox_id = ? AND status = ? ORDER BY seq DESC LIMIT 8 OFFSET ?";
   for (const old of store.all<PreviewRow>(surplus, row.sandbox_id, status, ENDED_PER_SANDBOX)) purgePreview(store, old);
 }
 
-const LIVE_LINKS = "SELECT hash FROM links WHERE preview_id = ? AND revoked_at IS NULL";
-
 /** Forgets a preview that has ended. */
 export function purgePreview(store: Store, row: PreviewRow): void {
   const stillShown = "SELECT 1 FROM entries WHERE key = ? AND body ->> 'previewId' = ?";
   if (store.first(stillShown, entryKey("route", row.label), row.id)) store.publish("route", row.label, null);
-  store.run("DELETE FROM links WHERE preview_id = ?", row.id);
   store.run("DELETE FROM previews WHERE id = ?", row.id);
 }
 
@@ -72,9 +84,17 @@ export function requireWithinCap(actor: Actor, sandbox: SandboxRow, sharing: Tie
 export function findShareable(store: Store, actor: Actor, id: string): PreviewRow {
   const row = visible(actor, previewRow(store, id), "preview");
   requireManager(actor);
-  if (row.status !== "active") throw new PortholeError("conflict", `This preview is ${row.status}.`);
+  if (statusOf(store, row) !== "active")
+    throw new PortholeError("conflict", `This preview is ${statusOf(store, row)}.`);
+  if (actor.kind === "connector" && leadsElsewhere(row))
+    throw outranked("This preview leads outside the sandbox.", RANK.key);
   requireWithinCap(actor, sandboxRow(store, row.sandbox_id) as SandboxRow, termsOf(row).sharing);
   return row;
+}
+
+function leadsElsewhere(row: PreviewRow): boolean {
+  const { upstream, nodeEndpoint, via = `tunnel:${row.sandbox_id}` } = termsOf(row);
+  return !!(upstream ?? nodeEndpoint) || via !== `tunnel:${row.sandbox_id}`;
 }
 
 export function viewPreview(store: Store, actor: Actor, row: PreviewRow): Preview {
@@ -87,7 +107,7 @@ export function viewPreview(store: Store, actor: Actor, row: PreviewRow): Previe
     label: row.label,
     port: row.port,
     url: publicOrigin(store.settings, row.label),
-    status: row.status,
+    status: statusOf(store, row),
     ...terms,
     ...(actor.kind === "admin" ? { nodeEndpoint, upstream, via } : {}),
     description: row.description,
@@ -96,5 +116,9 @@ export function viewPreview(store: Store, actor: Actor, row: PreviewRow): Previe
     expiresAt: timeOf(row.expires_at),
     revokedAt: revoked ? timeOf(row.ended_at) : null,
     revokedReason: revoked ? row.reason : null,
+    warning:
+      row.status === "active"
+        ? warningFor({ ...terms, orgId: row.org_id ?? undefined }, !!store.settings.oidc)
+        : undefined,
   };
 }

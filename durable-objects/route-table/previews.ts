@@ -1,6 +1,7 @@
 import { type Actor, canSee, requireManager } from "../../src/core/access/actor.ts";
 import { makePin } from "../../src/core/access/pin.ts";
 import type { List, Preview, PreviewQuery, SharedPreview } from "../../src/core/api/types.ts";
+import { tokenScope } from "../../src/core/credentials/signed-token.ts";
 import { PortholeError } from "../../src/core/errors.ts";
 import { hasExpired, type Route } from "../../src/core/routes/route.ts";
 import { recordEvent } from "./audit.ts";
@@ -50,8 +51,13 @@ export function rotatePin(store: Store, actor: Actor, id: string): SharedPreview
   return { ...viewPreview(store, actor, row), pin };
 }
 
-/** The label of the `link` route, from the API or from a sync, that the actor may have a URL signed for. */
-export function approveSigning(store: Store, actor: Actor, sandboxId: string, port: number): string {
+/** The `link` route, from the API or from a sync, that the actor may have a URL signed for. */
+export function approveSigning(
+  store: Store,
+  actor: Actor,
+  sandboxId: string,
+  port: number,
+): { label: string; scope: string | undefined } {
   const preview = activePreviews(store, sandboxId).find((row) => row.port === port && termsOf(row).sharing === "link");
   const synced = store
     .all<{ body: string }>("SELECT body FROM entries WHERE sandbox_id = ? AND body IS NOT NULL ORDER BY key", sandboxId)
@@ -62,7 +68,7 @@ export function approveSigning(store: Store, actor: Actor, sandboxId: string, po
   if (entitled && preview && canSee(actor, ownerOf(preview))) {
     findShareable(store, actor, preview.id);
     recordEvent(store, actor, "url.signed", preview, preview.id, { label: preview.label, port });
-    return preview.label;
+    return { label: preview.label, scope: actor.kind === "admin" ? undefined : tokenScope({ previewId: preview.id }) };
   }
   const [route] = synced;
   const org_id = route?.orgId ?? null;
@@ -71,5 +77,5 @@ export function approveSigning(store: Store, actor: Actor, sandboxId: string, po
   }
   requireManager(actor);
   recordEvent(store, actor, "url.signed", { sandbox_id: sandboxId, org_id }, route.label, { label: route.label, port });
-  return route.label;
+  return { label: route.label, scope: actor.kind === "admin" ? undefined : tokenScope(route) };
 }

@@ -1,8 +1,10 @@
 import { BACKUP_FORMAT, BackupSum } from "../../src/core/api/backup-format.ts";
 import { PortholeError } from "../../src/core/errors.ts";
 import { recordEvent } from "./audit.ts";
-import { dropJob, ENTRY_COLUMNS, LIVE_ENTRIES, newJob, RECORD_TABLES } from "./backup.ts";
+import { ENTRY_COLUMNS, LIVE_ENTRIES, newJob, RECORD_TABLES } from "./backup.ts";
 import type { SandboxRow } from "./rows.ts";
+import { sandboxRow } from "./rows.ts";
+import { markDialled } from "./sandboxes.ts";
 import { FROM_FORMAT_1 } from "./schema.ts";
 import type { Store } from "./store.ts";
 
@@ -39,7 +41,7 @@ export async function withStagedBackup<T>(
       throw refuse(state === "header" ? "This is not a Porthole backup." : "The backup is cut off.");
     return await restore(job, format);
   } finally {
-    dropJob(sql, job);
+    sql.exec("DELETE FROM staging WHERE job = ?", job);
   }
 }
 
@@ -51,22 +53,26 @@ export function restoreBackup(store: Store, job: string, format: number, replace
       "This gateway already holds routes, sandboxes or keys. Import with replace to discard them.",
     );
   }
-  const active = "SELECT sandbox_id, token_hash, epoch FROM sandboxes WHERE status = 'active'";
-  const connected = store.all<SandboxRow>(active);
+  const connected = store.all<SandboxRow>(
+    "SELECT sandbox_id, token_hash, epoch FROM sandboxes WHERE status = 'active' AND dialled",
+  );
   // Entries are withdrawn one by one, and versions go on rising, so that replicas follow as usual.
   for (const { key } of store.all<{ key: string }>(`SELECT key FROM ${LIVE_ENTRIES}`))
     store.writeEntry(key, null, null, null);
   for (const table of RECORD_TABLES) store.run(`DELETE FROM ${table}`);
 
-  const columns = new Map(RECORD_TABLES.map((table) => [table, String(store.columnsOf(table))]));
-  columns.set("entries", String(ENTRY_COLUMNS));
+  store.quotas.forget();
+
+  const columns = new Map<string, readonly string[]>(RECORD_TABLES.map((table) => [table, store.columnsOf(table)]));
+  columns.set("entries", ENTRY_COLUMNS);
   let rows = 0;
   for (const { line } of store.each<{ line: string }>("SELECT line FROM staging WHERE job = ? ORDER BY seq", job)) {
     rows++;
     try {
       const [table, row] = JSON.parse(line);
-      // This is also what keeps a backup's names out of the SQL.
-      if (columns.get(table) !== String(Object.keys(row))) throw new TypeError();
+      // A later format adds its columns at the end. This is also what keeps a backup's names out of the SQL.
+      const [known, names] = [columns.get(table), Object.keys(row)];
+      if (!known || names.some((name, index) => name !== known[index])) throw new TypeError();
       if (table === "entries") store.writeEntry(row.key, row.body, row.source, row.sandbox_id);
       else store.insert(table, row);
     } catch {
@@ -75,8 +81,10 @@ export function restoreBackup(store: Store, job: string, format: number, replace
   }
   if (format === 1) store.run(FROM_FORMAT_1);
   for (const { sandbox_id, token_hash, epoch } of connected) {
-    if (store.first(`${active} AND sandbox_id = ? AND token_hash = ?`, sandbox_id, token_hash)) continue;
-    store.disconnects.push({ sandboxId: sandbox_id, epoch: epoch + 1, ended: false });
+    const restored = sandboxRow(store, sandbox_id);
+    // The backup may be from before this connector's first dial.
+    if (restored?.status === "active" && restored.token_hash === token_hash) markDialled(store, restored);
+    else store.disconnects.push({ sandboxId: sandbox_id, epoch: epoch + 1, ended: false });
   }
   recordEvent(store, { kind: "admin" }, "backup.imported", {}, "backup", { rows });
   return { rows };

@@ -1,56 +1,68 @@
 import type { Actor } from "../../src/core/access/actor.ts";
-import { type Access, RANK, rankOf, whoOutranks, widerSetting } from "../../src/core/access/rank.ts";
-import { PortholeError } from "../../src/core/errors.ts";
+import { type Access, outranked, RANK, rankOf, restricts, widerSetting } from "../../src/core/access/rank.ts";
 import { recordEvent } from "./audit.ts";
 import { publishPreview } from "./preview-lifecycle.ts";
-import { activePreviews, type PreviewRow, termsOf } from "./rows.ts";
+import { accessOf, type PreviewRow, type RestrictionRow, restrictionsOn, termsOf } from "./rows.ts";
 import type { Store } from "./store.ts";
 
-interface RestrictionRow {
-  rank: number;
-  terms: string;
-  expires_at: number | null;
-}
-
-function accessOf({ terms, expires_at }: Pick<RestrictionRow, "terms" | "expires_at">): Access {
-  return { ...JSON.parse(terms), expiresAt: expires_at };
-}
-
-/** Refuses a preview that would leave a companion more open than a higher rank has left that port. */
+/** Refuses a preview that would leave its port, or a companion, more open than a higher rank has left it. */
 export function requireWithinRestrictions(store: Store, actor: Actor, row: PreviewRow): void {
-  const query = "SELECT * FROM restrictions WHERE sandbox_id = ? AND port = ? AND rank > ? ORDER BY rank DESC";
-  for (const port of termsOf(row).companions ?? []) {
-    for (const limit of store.all<RestrictionRow>(query, row.sandbox_id, port, rankOf(actor))) {
-      const setting = widerSetting(accessOf(row), accessOf(limit));
-      if (!setting) continue;
-      const message = `Port ${port} is restricted, and this would loosen its ${setting}.`;
-      throw new PortholeError("forbidden", `${message} Only ${whoOutranks(limit.rank)} can change that.`);
+  const asked: Access = accessOf(row);
+  for (const port of [row.port, ...(asked.companions ?? [])]) {
+    for (const limit of restrictionsOn(store, row.sandbox_id, port)) {
+      const setting = limit.rank > rankOf(actor) && widerSetting(asked, accessOf(limit));
+      if (setting) throw outranked(`Port ${port} is restricted, and this would loosen its ${setting}.`, limit.rank);
     }
   }
 }
 
-/** Notes the terms on which an actor has exposed a port, and closes any wider way to it that a lower rank has made. */
+/** Notes the terms on which an actor has exposed a port. They replace whatever its own or a lower rank said before. */
 export function restrictPort(store: Store, actor: Actor, row: PreviewRow): void {
-  const { sandbox_id, port, terms, expires_at } = row;
+  const { sandbox_id, port, expires_at } = row;
   const rank = rankOf(actor);
-  if (rank === RANK.connector) return;
-  const kept = JSON.stringify({ ...JSON.parse(terms), token: undefined });
-  const newest = "SELECT * FROM restrictions WHERE sandbox_id = ? AND port = ? AND rank <= ? ORDER BY rank";
-  const before = store.first<RestrictionRow>(newest, sandbox_id, port, rank);
-  if (before?.rank === rank && before.terms === kept && before.expires_at === expires_at) return;
-  store.run("DELETE FROM restrictions WHERE sandbox_id = ? AND port = ? AND rank <= ?", sandbox_id, port, rank);
-  store.insert("restrictions", { sandbox_id, port, rank, terms: kept, expires_at });
+  const isCurrent = (it: RestrictionRow): boolean =>
+    it.rank === rank && it.preview_port === port && it.terms === storedTerms(row) && it.expires_at === expires_at;
+  if (rank === RANK.connector || restrictionsOn(store, sandbox_id, port).some(isCurrent)) return;
 
-  for (const other of activePreviews(store, sandbox_id)) {
-    const { companions = [], ...rest } = termsOf(other);
-    if (!companions.includes(port) || !widerSetting(accessOf(other), accessOf(row))) continue;
-    const vouched = `SELECT 1 FROM restrictions WHERE sandbox_id = ? AND port = ? AND rank >= ? AND terms = json_remove(?, '$.token')`;
-    if (store.first(vouched, sandbox_id, other.port, rank, other.terms)) continue;
-    const left = companions.filter((companion) => companion !== port);
+  store.run(
+    "DELETE FROM restrictions WHERE sandbox_id = ? AND ? IN (port, preview_port) AND rank <= ?",
+    sandbox_id,
+    port,
+    rank,
+  );
+  const access = accessOf(row);
+  for (const each of [port, ...(restricts(access) ? (access.companions ?? []) : [])]) {
+    store.insert("restrictions", {
+      sandbox_id,
+      port: each,
+      preview_port: port,
+      rank,
+      terms: storedTerms(row),
+      expires_at,
+    });
+  }
+  if (restricts(access)) closeCompanion(store, actor, row);
+}
+
+/** Takes a newly restricted port off the wider previews that a lower rank has given it to as a companion. */
+function closeCompanion(store: Store, actor: Actor, restricted: PreviewRow): void {
+  const { sandbox_id, port } = restricted;
+  const listing =
+    "SELECT * FROM previews WHERE sandbox_id = ? AND status = 'active' AND instr(terms, '\"companions\"')";
+  for (const other of store.all<PreviewRow>(listing, sandbox_id)) {
+    const terms = termsOf(other);
+    if (!terms.companions?.includes(port) || !widerSetting(accessOf(other), accessOf(restricted))) continue;
+    const vouches = (it: RestrictionRow): boolean => it.rank >= rankOf(actor) && it.terms === storedTerms(other);
+    if (restrictionsOn(store, sandbox_id, other.port).some(vouches)) continue;
+    const left = terms.companions.filter((companion) => companion !== port);
     store.update("previews", "id", other, {
-      terms: JSON.stringify({ ...rest, companions: left.length > 0 ? left : undefined }),
+      terms: JSON.stringify({ ...terms, companions: left.length > 0 ? left : undefined }),
     });
     publishPreview(store, other);
     recordEvent(store, actor, "preview.changed", other, other.id, { label: other.label, closedCompanion: port });
   }
+}
+
+function storedTerms(row: PreviewRow): string {
+  return JSON.stringify({ ...termsOf(row), token: undefined });
 }

@@ -1,4 +1,5 @@
 import { type Actor, canSee, type Owned } from "../../src/core/access/actor.ts";
+import type { Access } from "../../src/core/access/rank.ts";
 import type { Preview, SandboxRecord } from "../../src/core/api/types.ts";
 import { SIGNED_URL_SECONDS } from "../../src/core/credentials/signed-token.ts";
 import { PortholeError } from "../../src/core/errors.ts";
@@ -22,6 +23,8 @@ export interface SandboxRow extends OwnerColumns {
   created_at: number;
   expires_at: number | null;
   ended_at: number | null;
+  admin_limits: string;
+  dialled: number;
 }
 
 export interface PreviewRow extends OwnerColumns {
@@ -49,6 +52,30 @@ export interface Terms extends Policy, Address {
 
 export function termsOf(row: PreviewRow): Terms {
   return JSON.parse(row.terms);
+}
+
+export interface RestrictionRow {
+  rank: number;
+  preview_port: number;
+  terms: string;
+  expires_at: number | null;
+}
+
+export function accessOf({ terms, expires_at }: Pick<RestrictionRow, "terms" | "expires_at">): Access {
+  return { ...JSON.parse(terms), expiresAt: expires_at };
+}
+
+/** The highest rank's first. */
+export function restrictionsOn(store: Store, sandboxId: string, port: number): RestrictionRow[] {
+  return store.all("SELECT * FROM restrictions WHERE sandbox_id = ? AND port = ? ORDER BY rank DESC", sandboxId, port);
+}
+
+/** A row's status now. Upkeep records an expiry a little after it. */
+export function statusOf<Status extends string>(
+  store: Store,
+  row: { status: Status; expires_at: number | null },
+): Status | "expired" {
+  return row.status === "active" && (row.expires_at ?? Infinity) <= store.now ? "expired" : row.status;
 }
 
 export function ownerOf(row: OwnerColumns): Owned {
@@ -80,6 +107,7 @@ export function activePreviews(store: Store, sandboxId: string): PreviewRow[] {
 /** A token that was signed for a sandbox's ID may be valid for this long after the sandbox has ended. */
 export const TOKENS_OUTLIVE_MS: number = (SIGNED_URL_SECONDS + 60) * 1000;
 
-export function requireActive(sandbox: SandboxRow): void {
-  if (sandbox.status !== "active") throw new PortholeError("sandbox_destroyed", `This sandbox is ${sandbox.status}.`);
+export function requireActive(store: Store, sandbox: SandboxRow): void {
+  const status = statusOf(store, sandbox);
+  if (status !== "active") throw new PortholeError("sandbox_destroyed", `This sandbox is ${status}.`);
 }

@@ -1,18 +1,14 @@
 import { type Actor, canSee, refuseConnector, requireManager, roleOf } from "../../src/core/access/actor.ts";
-import type {
-  List,
-  SandboxChanges,
-  SandboxInput,
-  SandboxQuery,
-  SandboxRecord,
-  Self,
-} from "../../src/core/api/types.ts";
+import { outranked, RANK, type SandboxLimits, widerSandboxSetting } from "../../src/core/access/rank.ts";
+import type { List, Sandbox, SandboxChanges, SandboxInput, SandboxQuery, Self } from "../../src/core/api/types.ts";
 import { digest, mintToken, randomName } from "../../src/core/credentials/secrets.ts";
 import { PortholeError } from "../../src/core/errors.ts";
 import { tunnelOf } from "../../src/core/routes/route.ts";
+import type { TunnelStatus } from "../../src/worker/bindings/objects.ts";
 import { recordEvent } from "./audit.ts";
 import { isSyncedSandbox } from "./labels.ts";
 import { pageOf, scopeOf, statusIs } from "./paging.ts";
+import { presenceOf, storePresence } from "./presence.ts";
 import { endPreview, purgePreview } from "./preview-lifecycle.ts";
 import {
   activePreviews,
@@ -21,13 +17,16 @@ import {
   requireActive,
   type SandboxRow,
   sandboxRow,
+  statusOf,
   TOKENS_OUTLIVE_MS,
   timeOf,
   visible,
 } from "./rows.ts";
 import type { Store } from "./store.ts";
 
-type WithToken = SandboxRecord & { connectorToken: string };
+/** With what its tunnel last reported. `dialled` is for the Worker: only then is there a Tunnel to ask. */
+export type SandboxView = Sandbox & { dialled: boolean };
+type WithToken = SandboxView & { connectorToken: string };
 
 export function createSandbox(store: Store, actor: Actor, input: SandboxInput): WithToken {
   refuseConnector(actor);
@@ -48,32 +47,42 @@ export function createSandbox(store: Store, actor: Actor, input: SandboxInput): 
     created_at: store.now,
     expires_at: store.after(input.ttlSeconds),
     ended_at: null,
+    admin_limits: JSON.stringify(actor.kind === "admin" ? limitsIn(store, input) : {}),
+    dialled: 0,
   };
   if (!canSee(actor, ownerOf(row))) throw new PortholeError("not_found", "This key has no such org or project.");
 
   claimId(store, actor, row.sandbox_id);
+  store.quotas.admit(store, actor, "sandbox", row);
 
   store.insert("sandboxes", row);
   publishSandbox(store, row);
   store.publish("connector", row.token_hash, { sandboxId: row.sandbox_id, epoch: row.epoch });
   recordEvent(store, actor, "sandbox.created", row, row.sandbox_id);
-  return { ...viewSandbox(row), connectorToken };
+  return { ...viewSandbox(store, row), connectorToken };
 }
 
-export function getSandbox(store: Store, actor: Actor, id: string): SandboxRecord {
-  return viewSandbox(findSandbox(store, actor, id));
+export function getSandbox(store: Store, actor: Actor, id: string): SandboxView {
+  return viewSandbox(store, findSandbox(store, actor, id));
 }
 
-export function listSandboxes(store: Store, actor: Actor, query: SandboxQuery): List<SandboxRecord> {
+export function listSandboxes(store: Store, actor: Actor, query: SandboxQuery): List<SandboxView> {
   refuseConnector(actor);
-  return pageOf(store, "sandboxes", [...scopeOf(actor), statusIs(query.status)], query, viewSandbox);
+  return pageOf(store, "sandboxes", [...scopeOf(actor), statusIs(query.status)], query, (row: SandboxRow) =>
+    viewSandbox(store, row),
+  );
 }
 
-export function updateSandbox(store: Store, actor: Actor, id: string, changes: SandboxChanges): SandboxRecord {
+export function updateSandbox(store: Store, actor: Actor, id: string, changes: SandboxChanges): SandboxView {
   const row = findSandbox(store, actor, id);
   requireManager(actor);
-  requireActive(row);
+  requireActive(store, row);
+  const [asked, limits]: [SandboxLimits, SandboxLimits] = [limitsIn(store, changes), JSON.parse(row.admin_limits)];
+  const setting = actor.kind !== "admin" && widerSandboxSetting(asked, limits);
+  if (setting) throw outranked(`The admin has limited this sandbox, and this would loosen its ${setting}.`, RANK.admin);
+  const wasEnabled = row.enabled === 1;
   const changed = store.update("sandboxes", "sandbox_id", row, {
+    admin_limits: actor.kind === "admin" ? JSON.stringify({ ...limits, ...asked }) : row.admin_limits,
     enabled: Number(changes.enabled ?? row.enabled),
     max_ports: changes.maxPorts ?? row.max_ports,
     max_sharing: changes.maxSharing ?? row.max_sharing,
@@ -82,46 +91,76 @@ export function updateSandbox(store: Store, actor: Actor, id: string, changes: S
   if (changed) {
     publishSandbox(store, row);
     recordEvent(store, actor, "sandbox.changed", row, id, { ...changes });
+    // No limit stands in the way of stopping a sandbox. Starting it again pays.
+    if (wasEnabled && !row.enabled) store.cost = 0;
   }
-  return viewSandbox(row);
+  return viewSandbox(store, row);
+}
+
+/** The settings that a call names. */
+function limitsIn(store: Store, { enabled, maxPorts, maxSharing, ttlSeconds }: SandboxChanges): SandboxLimits {
+  const named = {
+    enabled,
+    maxPorts,
+    maxSharing,
+    expiresAt: ttlSeconds === undefined ? undefined : store.after(ttlSeconds),
+  };
+  return Object.fromEntries(Object.entries(named).filter(([, value]) => value !== undefined));
 }
 
 export function rotateConnectorToken(store: Store, actor: Actor, id: string): WithToken {
   const row = findSandbox(store, actor, id);
   requireManager(actor);
-  requireActive(row);
+  requireActive(store, row);
   const connectorToken = mintToken("connector");
   retireToken(store, row, false);
   store.update("sandboxes", "sandbox_id", row, { token_hash: digest(connectorToken) });
   store.publish("connector", row.token_hash, { sandboxId: id, epoch: row.epoch });
   publishSandbox(store, row);
   recordEvent(store, actor, "sandbox.token_rotated", row, id);
-  return { ...viewSandbox(row), connectorToken };
+  return { ...viewSandbox(store, row), connectorToken };
 }
 
-export function destroySandbox(store: Store, actor: Actor, id: string): SandboxRecord {
+export function destroySandbox(store: Store, actor: Actor, id: string): SandboxView {
   const row = findSandbox(store, actor, id);
   requireManager(actor);
   if (row.status === "active") endSandbox(store, actor, row, "destroyed");
-  return viewSandbox(row);
+  return viewSandbox(store, row);
 }
 
 export function endSandbox(store: Store, actor: Actor, row: SandboxRow, status: "destroyed" | "expired"): void {
+  store.update("sandboxes", "sandbox_id", row, { status, ended_at: store.now });
+  for (const table of ["restrictions", "presence"])
+    store.run(`DELETE FROM ${table} WHERE sandbox_id = ?`, row.sandbox_id);
   for (const preview of activePreviews(store, row.sandbox_id)) {
     endPreview(store, actor, preview, status === "expired" ? "expired" : "revoked", `the sandbox was ${status}`);
   }
-  store.run("DELETE FROM restrictions WHERE sandbox_id = ?", row.sandbox_id);
   retireToken(store, row, true);
-  store.update("sandboxes", "sandbox_id", row, { status, ended_at: store.now });
   publishSandbox(store, row);
   recordEvent(store, actor, `sandbox.${status}`, row, row.sandbox_id);
+}
+
+/** Takes in a Tunnel's report. Gives the epoch that its connections must have; null if the sandbox has ended. */
+export function noteTunnel(store: Store, id: string, run: string, status: TunnelStatus): number | null {
+  const row = sandboxRow(store, id);
+  if (row?.status !== "active") return null;
+  if (status.connections > 0) markDialled(store, row);
+  storePresence(store, id, run, status);
+  return row.epoch;
+}
+
+export function markDialled(store: Store, row: SandboxRow): void {
+  if (store.update("sandboxes", "sandbox_id", row, { dialled: 1 })) publishSandbox(store, row);
 }
 
 export function describeSelf(store: Store, actor: Actor): Self {
   const role = roleOf(actor);
   if (actor.kind === "key") return { kind: "key", role, orgId: actor.orgId, projectId: actor.projectId, sandbox: null };
   if (actor.kind !== "connector") return { kind: "admin", role, orgId: null, projectId: null, sandbox: null };
-  const { id, orgId, projectId, maxPorts, maxSharing } = viewSandbox(sandboxRow(store, actor.sandboxId) as SandboxRow);
+  const { id, orgId, projectId, maxPorts, maxSharing } = viewSandbox(
+    store,
+    sandboxRow(store, actor.sandboxId) as SandboxRow,
+  );
   return { kind: "connector", role, orgId, projectId, sandbox: { id, maxPorts, maxSharing } };
 }
 
@@ -153,7 +192,7 @@ function retireToken(store: Store, row: SandboxRow, ended: boolean): void {
   store.publish("connector", row.token_hash, null);
   // A time, not a count, so that it still rises when an ID is used again or a backup is restored.
   store.update("sandboxes", "sandbox_id", row, { epoch: Math.max(store.now, row.epoch + 1) });
-  store.disconnects.push({ sandboxId: row.sandbox_id, epoch: row.epoch, ended });
+  if (row.dialled) store.disconnects.push({ sandboxId: row.sandbox_id, epoch: row.epoch, ended });
 }
 
 function publishSandbox(store: Store, row: SandboxRow): void {
@@ -163,20 +202,23 @@ function publishSandbox(store: Store, row: SandboxRow): void {
     epoch: row.epoch,
     expiresAt: row.expires_at,
     madeByKey: row.made_by_key === 1,
+    dialled: row.dialled === 1,
   });
 }
 
-function viewSandbox(row: SandboxRow): SandboxRecord {
+function viewSandbox(store: Store, row: SandboxRow): SandboxView {
   return {
     id: row.sandbox_id,
     orgId: row.org_id,
     projectId: row.project_id,
-    status: row.status,
+    status: statusOf(store, row),
     enabled: row.enabled === 1,
     maxPorts: row.max_ports,
     maxSharing: row.max_sharing,
     createdAt: timeOf(row.created_at),
     expiresAt: timeOf(row.expires_at),
     endedAt: timeOf(row.ended_at),
+    ...presenceOf(store, row.sandbox_id),
+    dialled: row.dialled === 1,
   };
 }

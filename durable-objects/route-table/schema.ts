@@ -1,19 +1,33 @@
 import type { Step } from "../migrate.ts";
 
+/** Whether the admin was the last to name a setting of a sandbox. Without a change on record, its maker was. */
+const namedByAdmin = (setting: string, unusual: string): string => `coalesce((
+  SELECT actor = 'admin' FROM audit WHERE audit.sandbox_id = sandboxes.sandbox_id AND action = 'sandbox.changed'
+  AND json_type(detail, '$.${setting}') IS NOT NULL ORDER BY audit.seq DESC LIMIT 1), NOT made_by_key AND ${unusual})`;
+
 /** Fills in what format 1 did not store, in a table that it left or that its backup was restored to. */
-export const FROM_FORMAT_1 = `
+export const FROM_FORMAT_1: string = `
   -- Its apps go on seeing what they saw.
   DELETE FROM defaults;
   INSERT INTO defaults (host_mode) VALUES ('localhost');
 
+  UPDATE links SET org_id = (SELECT org_id FROM previews WHERE previews.id = preview_id);
+
   -- Only the audit trail knows who made a preview. Where it has forgotten, the admin is assumed.
-  INSERT INTO restrictions (sandbox_id, port, rank, terms, expires_at)
-  SELECT sandbox_id, port, rank, json_remove(terms, '$.token'), expires_at FROM (
+  INSERT INTO restrictions (sandbox_id, port, preview_port, rank, terms, expires_at)
+  SELECT sandbox_id, port, port, rank, json_remove(terms, '$.token'), expires_at FROM (
     SELECT *, coalesce((
       SELECT CASE WHEN actor LIKE 'sandbox:%' THEN 0 WHEN actor = 'admin' THEN 2 ELSE 1 END FROM audit
       WHERE audit.sandbox_id = previews.sandbox_id AND target = previews.id AND action = 'preview.created'
     ), 2) AS rank FROM previews WHERE status = 'active'
   ) WHERE rank > 0;
+
+  UPDATE sandboxes SET admin_limits = json_patch('{}', json_object(
+    'enabled', json(iif(NOT enabled AND ${namedByAdmin("enabled", "1")}, 'false', 'null')),
+    'maxPorts', iif(${namedByAdmin("maxPorts", "max_ports != 16")}, max_ports, NULL),
+    'maxSharing', iif(${namedByAdmin("maxSharing", "max_sharing != 'link'")}, max_sharing, NULL),
+    'expiresAt', iif(${namedByAdmin("ttlSeconds", "1")}, expires_at, NULL)
+  )) WHERE status = 'active';
 `;
 
 export const ROUTE_TABLE_SCHEMA: readonly Step[] = [
@@ -88,11 +102,40 @@ export const ROUTE_TABLE_SCHEMA: readonly Step[] = [
   CREATE TABLE defaults (seq INTEGER PRIMARY KEY, host_mode TEXT NOT NULL);
   INSERT INTO defaults (host_mode) VALUES ('auto');
 
-  -- The terms on which the admin, or a key, last exposed a port. They outlive the preview.
+  -- The terms on which the admin, or a key, last exposed a port: by itself, or as a companion of preview_port.
+  -- They outlive the preview.
   CREATE TABLE restrictions (
-    seq INTEGER PRIMARY KEY, sandbox_id TEXT NOT NULL, port INTEGER NOT NULL, rank INTEGER NOT NULL,
-    terms TEXT NOT NULL, expires_at INTEGER, UNIQUE (sandbox_id, port, rank)
+    seq INTEGER PRIMARY KEY, sandbox_id TEXT NOT NULL, port INTEGER NOT NULL, preview_port INTEGER NOT NULL,
+    rank INTEGER NOT NULL, terms TEXT NOT NULL, expires_at INTEGER
   );
+  CREATE INDEX restrictions_by_port ON restrictions (sandbox_id, port);
+
+  -- A lower rank than this cannot take the label back, except for kept_port, which has its restriction.
+  ALTER TABLE freed_labels ADD COLUMN rank INTEGER NOT NULL DEFAULT 0;
+  ALTER TABLE freed_labels ADD COLUMN kept_port INTEGER;
+
+  -- admin_limits is JSON. A sandbox is dialled once its connector has made its Tunnel object.
+  ALTER TABLE sandboxes ADD COLUMN admin_limits TEXT NOT NULL DEFAULT '{}';
+  ALTER TABLE sandboxes ADD COLUMN dialled INTEGER NOT NULL DEFAULT 1;
+  ALTER TABLE links ADD COLUMN org_id TEXT;
+  CREATE INDEX sandboxes_by_status ON sandboxes (org_id, status);
+  CREATE INDEX previews_by_status ON previews (org_id, status);
+  CREATE INDEX audit_by_action ON audit (org_id, action);
+  CREATE INDEX links_by_org ON links (org_id);
+  CREATE INDEX freed_labels_by_age ON freed_labels (freed_at);
+
+  -- What each Tunnel last reported, so that a list wakes none. It holds for one run of the gateway.
+  CREATE TABLE presence (
+    sandbox_id TEXT PRIMARY KEY, run TEXT NOT NULL, connections INTEGER NOT NULL, open_streams INTEGER NOT NULL,
+    last_active_at INTEGER
+  ) WITHOUT ROWID;
+
+  -- The changes of a sync that is too large for one transaction. With a source in pending_sync, they are due.
+  CREATE TABLE pending_routes (key TEXT PRIMARY KEY, body TEXT, sandbox_id TEXT, is_new INTEGER NOT NULL) WITHOUT ROWID;
+  CREATE TABLE pending_sync (source TEXT NOT NULL);
+
+  -- Rows as they were when an export began, for those that have changed since. A null line: it did not exist.
+  CREATE TABLE snapshots (job TEXT NOT NULL, name TEXT NOT NULL, key NOT NULL, line TEXT, PRIMARY KEY (job, name, key)) WITHOUT ROWID;
   ${found === 1 ? FROM_FORMAT_1 : ""}
   `,
 ];

@@ -1,5 +1,7 @@
 import { type Entries, type EntryKind, entryKey } from "../../src/core/routes/entries.ts";
 import type { Settings } from "../../src/core/settings/settings.ts";
+import type { Committed } from "../../src/worker/bindings/objects.ts";
+import type { Quotas } from "./quotas.ts";
 
 /** Deletions are kept for this many versions. A replica that is further behind starts over. */
 const DELETIONS_KEPT = 200_000;
@@ -8,10 +10,20 @@ const CHANGES_NAMED = 500;
 
 type Value = string | number | null;
 
+export type { Committed };
+
+/** Runs `work` as one transaction. */
+export type Transact = <T>(work: (store: Store) => T) => Promise<Committed<T>>;
+
 /** The table's storage, for the length of one transaction. */
 export class Store {
   readonly now: number = Date.now();
   readonly settings: Settings;
+  readonly quotas: Quotas;
+  /** Names this run of the gateway. */
+  readonly runId: string;
+  /** What the transaction has added to the table, in writes of ordinary size. Endings are free. */
+  cost = 0;
   /** Tunnels to tell, once the transaction has committed, that their token is gone. */
   readonly disconnects: { sandboxId: string; epoch: number; ended: boolean }[] = [];
   /** The keys of the entries written, while they are few enough to be worth naming. */
@@ -20,11 +32,18 @@ export class Store {
   readonly #before: { version: number; floor: number };
   #version: number;
 
-  constructor(sql: SqlStorage, settings: Settings) {
+  constructor(sql: SqlStorage, { settings, quotas, runId }: Pick<Store, "settings" | "quotas" | "runId">) {
     this.#sql = sql;
     this.settings = settings;
+    this.quotas = quotas;
+    this.runId = runId;
     this.#before = sql.exec<{ version: number; floor: number }>("SELECT version, floor FROM feed").one();
     this.#version = this.#before.version;
+  }
+
+  /** How many entries the transaction has written. */
+  get written(): number {
+    return this.#version - this.#before.version;
   }
 
   run(query: string, ...values: Value[]): void {

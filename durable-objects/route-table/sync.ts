@@ -1,102 +1,99 @@
 import type { SyncReport } from "../../src/core/api/types.ts";
-import { entryKey } from "../../src/core/routes/entries.ts";
 import type { Route } from "../../src/core/routes/route.ts";
-import { type Claim, readClaim } from "../../src/core/routes/sync.ts";
 import { recordEvent } from "./audit.ts";
 import { holdSyncedLabel } from "./labels.ts";
-import { findObstacles, type Newcomer } from "./obstacles.ts";
-import type { Store } from "./store.ts";
+import { findObstacles } from "./obstacles.ts";
+import type { Committed, Store, Transact } from "./store.ts";
+import { type Change, SyncPlan } from "./sync-plan.ts";
+import { giveWay } from "./turns.ts";
 
-const BATCH = 1000;
+/** Up to this many changes are one transaction. More would keep visitors waiting, and go in slices. */
+const AT_ONCE = 10_000;
+const SLICE = 2000;
 
-/** One label as this source wants it. Without a body the label is held but leads nowhere. */
-interface Wanted {
-  sandboxId: string;
-  body: string | null;
-}
-
-/** Replaces the routes that `source` owns. It empties `entries` as it goes, to spare memory. */
-export function replaceRoutes(store: Store, source: string, entries: unknown[]): SyncReport {
-  const holders = new Map<string, string>();
-  type Held = { key: string; sandbox_id: string };
-  for (const row of store.each<Held>("SELECT key, sandbox_id FROM entries WHERE source = ?", source)) {
-    holders.set(row.key, row.sandbox_id);
-  }
-  const report: SyncReport = { applied: 0, removed: 0, skipped: [] };
-  const wanted = chooseClaims(store, entries, holders, report.skipped);
-  for (const { body } of wanted.values()) if (body !== null) report.applied++;
-
-  const gone: string[] = [];
-  type Stored = Held & { body: string | null };
-  for (const row of store.each<Stored>("SELECT key, sandbox_id, body FROM entries WHERE source = ?", source)) {
-    const next = wanted.get(row.key);
-    if (row.body !== null && !next?.body) {
-      report.removed++;
-      holdSyncedLabel(store, row.key);
+/** Replaces the routes that `source` owns. Nothing changes until the whole set has been read and judged. */
+export async function replaceRoutes(
+  transact: Transact,
+  source: string,
+  batches: Iterable<unknown[]>,
+): Promise<Committed<SyncReport>> {
+  await finishPendingSync(transact);
+  const plan = new SyncPlan(source);
+  let staged = 0;
+  const stage = (store: Store): void => {
+    for (const { key, body, sandbox_id, is_new } of plan.changes.values()) {
+      store.run("INSERT OR REPLACE INTO pending_routes VALUES (?, ?, ?, ?)", key, body, sandbox_id, is_new);
     }
-    if (!next) gone.push(row.key);
-    else if (next.body === row.body && next.sandboxId === row.sandbox_id) wanted.delete(row.key);
-  }
-  for (const key of gone) store.writeEntry(key, null, null, null);
-  for (const [key, { body, sandboxId }] of wanted) store.writeEntry(key, body, source, sandboxId);
-  if (gone.length + wanted.size > 0) {
-    recordEvent(store, { kind: "admin" }, "routes.synced", {}, source, {
-      written: wanted.size,
-      removed: report.removed,
+    staged += plan.changes.size;
+    plan.changes.clear();
+  };
+  const step = async <T>(work: (store: Store) => T): Promise<T> => {
+    const { value } = await transact((store) => {
+      if (plan.changes.size > (staged > 0 ? SLICE : AT_ONCE)) stage(store);
+      return work(store);
     });
-  }
-  return report;
-}
+    await giveWay(0);
+    return value;
+  };
+  for (const batch of batches) await step((store) => plan.add(store, batch));
+  while (await step((store) => plan.findLeftOut(store)));
 
-/** Settles who gets each label: its holder while the holder still claims it, else the first to ask. */
-function chooseClaims(
-  store: Store,
-  entries: unknown[],
-  holders: Map<string, string>,
-  skipped: SyncReport["skipped"],
-): Map<string, Wanted> {
-  const wanted = new Map<string, Wanted>();
-  for (const claim of readClaims(store, entries, holders)) {
-    const { label, sandboxId } = claim;
-    const key = entryKey("route", label.toLowerCase());
-    const reason = "reason" in claim ? claim.reason : undefined;
-    if (reason) skipped.push({ label, reason });
-
-    const isHolder = holders.get(key) === sandboxId;
-    if (reason && !isHolder) continue;
-    const body = "route" in claim ? JSON.stringify(claim.route) : null;
-    const rival = wanted.get(key);
-    const wins = !rival || (rival.sandboxId === sandboxId ? rival.body === null : isHolder);
-    if (wins) wanted.set(key, { sandboxId, body });
-    if (rival && (wins ? rival.body : body) !== null) {
-      const twice = rival.sandboxId === sandboxId;
-      skipped.push({ label, reason: twice ? "label is listed twice" : "label is held by another sandbox" });
+  const committed = await transact((store) => {
+    const before = store.written;
+    if (staged === 0) apply(store, source, [...plan.changes.values()], plan);
+    else {
+      stage(store);
+      store.run("INSERT INTO pending_sync VALUES (?)", source);
     }
-  }
-  return wanted;
-}
-
-/** Checks entries a batch at a time, against their schema and against the rest of the table. */
-function* readClaims(store: Store, entries: unknown[], holders: Map<string, string>): Generator<Claim> {
-  const holderOf = ({ label }: Route): string | undefined => holders.get(entryKey("route", label));
-  const newcomerOf = (route: Route): Newcomer => ({
-    label: holderOf(route) === undefined ? route.label : null,
-    orgId: route.orgId ?? null,
-    syncedSandboxId: route.sandboxId,
+    const written = staged + store.written - before;
+    const detail = { written, removed: staged > 0 ? undefined : plan.report.removed };
+    if (written > 0) recordEvent(store, { kind: "admin" }, "routes.synced", {}, source, detail);
+    return plan.report;
   });
-  for (let start = 0; start < entries.length; start += BATCH) {
-    const claims = entries
-      .slice(start, start + BATCH)
-      .map((entry) => readClaim(entry, store.settings.forwardAuthAllow));
-    entries.fill(undefined, start, start + BATCH);
-    const fresh = claims.flatMap((claim) =>
-      "route" in claim && holderOf(claim.route) !== claim.sandboxId ? claim.route : [],
-    );
-    const obstacles = findObstacles(store, fresh.map(newcomerOf));
-    const reasons = new Map([...obstacles].map(([position, reason]) => [fresh[position], reason]));
-    for (const claim of claims) {
-      const reason = "route" in claim && reasons.get(claim.route);
-      yield reason ? { label: claim.label, sandboxId: claim.sandboxId, reason } : claim;
+  return staged === 0
+    ? committed
+    : { ...(await finishPendingSync(transact, plan)), value: plan.report, changed: undefined };
+}
+
+/** Applies what is due of a large sync, also after a crash. What one left before it was due is dropped. */
+export async function finishPendingSync(transact: Transact, plan?: SyncPlan): Promise<Committed<unknown>> {
+  for (; ; await giveWay(5)) {
+    const slice = await transact((store) => {
+      const source = store.first<{ source: string }>("SELECT source FROM pending_sync")?.source;
+      const changes = store.all<Change>(`SELECT * FROM pending_routes ORDER BY key LIMIT ${SLICE}`);
+      if (source !== undefined) apply(store, source, changes, plan);
+      store.run("DELETE FROM pending_routes WHERE key <= ?", changes.at(-1)?.key ?? "");
+      if (changes.length < SLICE && source !== undefined) store.run("DELETE FROM pending_sync");
+      return changes.length === SLICE;
+    });
+    if (!slice.value) return slice;
+  }
+}
+
+function apply(store: Store, source: string, changes: Change[], plan: SyncPlan | undefined): void {
+  // Other calls have had their turns since the plan was made, and may have taken a label or a sandbox's ID.
+  const fresh = changes.filter(({ is_new, body }) => is_new && body);
+  const routes = fresh.map(({ body }): Route => JSON.parse(body as string));
+  const own = "SELECT body, sandbox_id FROM entries WHERE key = ? AND +source = ?";
+  const current = new Map(changes.map(({ key }) => [key, store.first<Change>(own, key, source)]));
+  const newcomers = routes.map(({ label, orgId = null, sandboxId }, index) => ({
+    label: current.get(fresh[index]?.key ?? "") ? null : label,
+    orgId,
+    syncedSandboxId: sandboxId,
+  }));
+  for (const [position, reason = ""] of findObstacles(store, newcomers)) {
+    Object.assign(fresh[position] as Change, { body: null, sandbox_id: null });
+    plan?.skip(routes[position]?.label ?? "", reason);
+    if (plan) plan.report.applied--;
+  }
+
+  for (const { key, body, sandbox_id } of changes) {
+    const before = current.get(key);
+    if (body === (before?.body ?? null) && sandbox_id === (before?.sandbox_id ?? null)) continue;
+    if (before?.body && !body) {
+      holdSyncedLabel(store, key);
+      if (plan) plan.report.removed++;
     }
+    store.writeEntry(key, body, sandbox_id === null ? null : source, sandbox_id);
   }
 }

@@ -3,7 +3,7 @@ import type { PreviewInput } from "../../src/core/api/types.ts";
 import { PortholeError } from "../../src/core/errors.ts";
 import { addressFields, combinationProblem, policyFields } from "../../src/core/routes/fields.ts";
 import { mayTranslate } from "../../src/core/routes/host-mode.ts";
-import type { HostMode } from "../../src/core/routes/route.ts";
+import { type HostMode, hasAudience, type Tier } from "../../src/core/routes/route.ts";
 import { requireWithinCap } from "./preview-lifecycle.ts";
 import { type PreviewRow, type SandboxRow, type Terms, termsOf } from "./rows.ts";
 import type { Store } from "./store.ts";
@@ -24,7 +24,7 @@ export function readTerms(store: Store, actor: Actor, sandbox: SandboxRow, input
   const isEmpty = (value: unknown): boolean => !value || (Array.isArray(value) && value.length === 0);
   const terms: Terms = {
     protocol: input.protocol ?? "http",
-    sharing: input.sharing ?? (sandbox.org_id ? "private" : "link"),
+    sharing: input.sharing ?? defaultTier(sandbox, input),
     ...Object.fromEntries(TERM_KEYS.filter((key) => !isEmpty(input[key])).map((key) => [key, input[key]])),
   };
   const addressed = ADDRESS_KEYS.some((key) => key in terms);
@@ -48,6 +48,12 @@ export function readTerms(store: Store, actor: Actor, sandbox: SandboxRow, input
   return terms;
 }
 
+function defaultTier({ org_id }: SandboxRow, input: PreviewInput): Tier {
+  if (org_id) return "private";
+  // A link says nothing about who holds it, so a list of emails would admit nobody.
+  return hasAudience(input) && !input.forwardAuthURL ? "authenticated" : "link";
+}
+
 function tcpProblem({ protocol, companions }: Terms, addressed: boolean): string | undefined {
   if (protocol !== "tcp") return undefined;
   if (addressed) return "a tcp preview always leads through its own sandbox's tunnel";
@@ -65,6 +71,8 @@ export function findDifference(current: PreviewRow, asked: Terms, input: Preview
     terms.passAuthorization =
       input.passAuthorization || (mayTranslate(before.hostMode) ? input.passAuthorization : undefined);
   }
+  // Format 1 gave such a call the link tier.
+  if (!input.sharing && asked.sharing === "authenticated" && before.sharing === "link") terms.sharing = "link";
   const keys = ["sharing", "protocol", ...TERM_KEYS] as const;
   return keys.find((key) => JSON.stringify(before[key]) !== JSON.stringify(terms[key]));
 }

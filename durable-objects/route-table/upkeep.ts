@@ -10,17 +10,34 @@ const DAY_MS = 24 * 3600 * 1000;
 const KEPT_MS = { links: 7 * DAY_MS, ended: 30 * DAY_MS, audit: 90 * DAY_MS };
 const SWEEP_MS = DAY_MS / 4;
 /** Keeps each transaction short. Whatever is left brings the next alarm forward. */
-const BATCH = 200;
+const BATCH = 100;
 
 const SYSTEM: Actor = { kind: "system" };
 const DUE = "status = 'active' AND expires_at IS NOT NULL";
 
-/** Records what has expired. Requests do not wait for this: they read the expiry from the entry. */
-export function expireDue(store: Store): void {
-  const due = <Row>(table: string): Row[] =>
-    store.all(`SELECT * FROM ${table} WHERE ${DUE} AND expires_at <= ? LIMIT ${BATCH}`, store.now);
-  for (const row of due<SandboxRow>("sandboxes")) endSandbox(store, SYSTEM, row, "expired");
-  for (const row of due<PreviewRow>("previews")) endPreview(store, SYSTEM, row, "expired");
+/** Records up to `most` expiries, the oldest first. Requests do not wait for this: they read the expiry from the entry. */
+export function expireDue(store: Store, most: number = BATCH): void {
+  const due = <Row>(table: string, limit: number): Row[] =>
+    store.all(`SELECT * FROM ${table} WHERE ${DUE} AND expires_at <= ? ORDER BY expires_at LIMIT ?`, store.now, limit);
+  let left = most;
+  for (const row of due<SandboxRow>("sandboxes", left)) {
+    const query = "SELECT * FROM previews WHERE sandbox_id = ? AND status = 'active' LIMIT ?";
+    const previews = store.all<PreviewRow>(query, row.sandbox_id, left);
+    left -= previews.length + 1;
+    // A sandbox with more previews than fit loses them over several slices.
+    if (left < 0)
+      for (const preview of previews) endPreview(store, SYSTEM, preview, "expired", "the sandbox was expired");
+    else endSandbox(store, SYSTEM, row, "expired");
+    if (left <= 0) return;
+  }
+  for (const row of due<PreviewRow>("previews", left)) endPreview(store, SYSTEM, row, "expired");
+}
+
+/** A sandbox's own calls do not wait for its turn in a backlog. */
+export function expirePreviewsOf(store: Store, sandboxId: string): void {
+  const query =
+    "SELECT * FROM previews INDEXED BY previews_by_sandbox WHERE sandbox_id = ? AND status = 'active' AND expires_at <= ?";
+  for (const row of store.all<PreviewRow>(query, sandboxId, store.now)) endPreview(store, SYSTEM, row, "expired");
 }
 
 /** Deletes what has been kept long enough. Gives whether more is waiting. */
@@ -38,7 +55,8 @@ export function sweep(store: Store): boolean {
     store.publish("sandbox", sandbox_id, null);
     store.run("DELETE FROM sandboxes WHERE sandbox_id = ?", sandbox_id);
   }
-  store.run("DELETE FROM freed_labels WHERE freed_at < ?", store.now - HOLD_MS);
+  for (const { seq } of older<{ seq: number }>("freed_labels", "freed_at", HOLD_MS))
+    store.run("DELETE FROM freed_labels WHERE seq = ?", seq);
   store.run("DELETE FROM keys WHERE revoked_at < ?", store.now - KEPT_MS.ended);
   store.run("DELETE FROM staging WHERE job < ?", String(store.now - DAY_MS));
 

@@ -1,15 +1,24 @@
+import { sleep } from "../../src/core/time/deadline.ts";
+import { steadyNow } from "../../src/core/time/steady-clock.ts";
 import { ProtocolError } from "../../src/tunnel/frames.ts";
 import { Mux, type MuxOptions } from "../../src/tunnel/mux.ts";
 import { CLOSE } from "../../src/tunnel/protocol.ts";
+import { closeSocket } from "../../src/worker/transport/relays.ts";
+
+/** Credit is the peer's word. One that gives it and does not read gets no more data once this much waits. */
+const CONGESTED_BYTES = 512 * 1024;
+/** Other records do not wait, so past this the peer is given up. */
+const MAX_UNSENT_BYTES = 16 * 1024 * 1024;
 
 /** A WebSocket at the edge that carries streams. */
 export class Connection {
   readonly mux: Mux;
-  heardAt: number = Date.now();
+  heardAt: number = steadyNow();
   /** When the ping that is still unanswered went out. */
   pingedAt: number | undefined;
   closed = false;
   readonly #socket: WebSocket;
+  #awaitingRoom = false;
 
   constructor(socket: WebSocket, options: Pick<MuxOptions, "budget" | "firstId" | "onOpen">) {
     this.#socket = socket;
@@ -17,8 +26,13 @@ export class Connection {
       ...options,
       send: (frame) => this.#send(frame),
       schedule: (flush) => queueMicrotask(flush),
-      now: Date.now,
+      now: steadyNow,
+      isCongested: (queuedBytes) => this.#isCongested(queuedBytes),
     });
+  }
+
+  get unsentBytes(): number {
+    return this.#socket.bufferedAmount;
   }
 
   get carriesBulk(): boolean {
@@ -28,7 +42,7 @@ export class Connection {
 
   /** Takes in one message. Gives the cause, if it broke the protocol and so closed the connection. */
   receive(message: ArrayBuffer | string): string | undefined {
-    this.heardAt = Date.now();
+    this.heardAt = steadyNow();
     this.pingedAt = undefined;
     try {
       if (typeof message === "string") throw new ProtocolError("text frame");
@@ -47,19 +61,29 @@ export class Connection {
     closeSocket(this.#socket, code, reason);
   }
 
+  #isCongested(queuedBytes: number): boolean {
+    if (queuedBytes + this.unsentBytes < CONGESTED_BYTES) return false;
+    if (!this.#awaitingRoom) this.#resumeOnceSent();
+    return true;
+  }
+
+  /** The runtime has no event for this. */
+  async #resumeOnceSent(): Promise<void> {
+    this.#awaitingRoom = true;
+    for (let ms = 1; !this.closed && this.mux.streams.size > 0; ms = Math.min(ms * 1.5, 100)) {
+      await sleep(ms);
+      if (this.unsentBytes < CONGESTED_BYTES) break;
+    }
+    this.#awaitingRoom = false;
+    this.mux.resume();
+  }
+
   #send(frame: Uint8Array): void {
     try {
-      this.#socket.send(frame);
+      if (this.unsentBytes > MAX_UNSENT_BYTES) this.close(CLOSE.stale, "not reading");
+      else this.#socket.send(frame);
     } catch {
       this.close(CLOSE.stale, "send failed");
     }
-  }
-}
-
-export function closeSocket(socket: WebSocket, code?: number, reason?: string): void {
-  try {
-    socket.close(code, reason);
-  } catch {
-    // It has closed already.
   }
 }

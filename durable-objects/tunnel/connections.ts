@@ -1,5 +1,7 @@
-import { CLOSE } from "../../src/tunnel/protocol.ts";
-import { windowBudget } from "../../src/tunnel/window.ts";
+import { sleep } from "../../src/core/time/deadline.ts";
+import { steadyNow } from "../../src/core/time/steady-clock.ts";
+import { CLOSE, FORKED } from "../../src/tunnel/protocol.ts";
+import type { Budget } from "../../src/tunnel/window.ts";
 import type { TunnelDial } from "../../src/worker/transport/tunnel-call.ts";
 import { Connection } from "./connection.ts";
 import { WaitingLine } from "./waiting-line.ts";
@@ -9,18 +11,23 @@ interface Attachment extends TunnelDial {
   since: number;
 }
 
+type Refusal = [code: number, reason: string];
+
 /** A connector that has been asked and says nothing for this long is gone. */
 const PING_PATIENCE_MS = 10_000;
+/** How long a connection that its own connector has given up gets to show that it is a copy's. */
+const TWIN_PATIENCE_MS = 1000;
 
 /** The connector's hibernatable sockets. */
 export class Connections {
   readonly #ctx: DurableObjectState;
-  readonly budget = windowBudget();
+  readonly #budget: Budget;
   readonly #open = new Map<WebSocket, { connection: Connection; about: Attachment }>();
   readonly #waiting = new WaitingLine();
 
-  constructor(ctx: DurableObjectState) {
+  constructor(ctx: DurableObjectState, budget: Budget) {
     this.#ctx = ctx;
+    this.#budget = budget;
     for (const socket of ctx.getWebSockets()) {
       const about = socket.deserializeAttachment() as Attachment | null;
       if (!about || socket.readyState !== WebSocket.OPEN) continue;
@@ -37,9 +44,11 @@ export class Connections {
       .sort((a, b) => b.about.since - a.about.since);
   }
 
-  /** Takes a new connection at once, and closes every other that its connector does not vouch for. */
-  accept(socket: WebSocket, dial: TunnelDial): void {
-    const refusal = this.#findRefusal(dial);
+  /** Takes a new connection, and closes every other that its connector does not vouch for. */
+  async accept(socket: WebSocket, dial: TunnelDial): Promise<void> {
+    const refusal: Refusal | undefined = (await this.#hasTwin(dial))
+      ? [CLOSE.replaced, FORKED]
+      : this.#findRefusal(dial);
     if (refusal) {
       socket.accept();
       socket.close(...refusal);
@@ -50,7 +59,7 @@ export class Connections {
       else if (about.instance !== dial.instance) this.drop(other, CLOSE.replaced, "another connector took over");
       else if (about.id !== dial.keep || about.id === dial.id) this.drop(other, CLOSE.stale, "superseded");
     }
-    const about: Attachment = { ...dial, since: Date.now() };
+    const about: Attachment = { ...dial, since: steadyNow() };
     this.#ctx.acceptWebSocket(socket);
     socket.serializeAttachment(about);
     this.#track(socket, about);
@@ -92,7 +101,7 @@ export class Connections {
 
   /** Pings connections that have streams and have been quiet, and drops those that stay so. */
   probe(quietMs: number): void {
-    const now = Date.now();
+    const now = steadyNow();
     for (const [socket, { connection }] of this.#open) {
       if (connection.pingedAt !== undefined) {
         if (now - connection.pingedAt > PING_PATIENCE_MS) this.drop(socket, CLOSE.stale, "no answer to a ping");
@@ -103,7 +112,18 @@ export class Connections {
     }
   }
 
-  #findRefusal({ epoch, instance, resume }: TunnelDial): [code: number, reason: string] | undefined {
+  /** A sandbox that is forked with its memory has two connectors of one name. What one has given up, the other still answers on. */
+  async #hasTwin({ epoch, instance, keep, resume }: TunnelDial): Promise<boolean> {
+    const givenUp = this.list()
+      .filter(({ about }) => resume && about.epoch === epoch && about.instance === instance && about.id !== keep)
+      .map(({ connection }) => ({ connection, pongs: connection.mux.pongs }));
+    if (givenUp.length === 0) return false;
+    for (const { connection } of givenUp) connection.mux.ping();
+    await sleep(TWIN_PATIENCE_MS);
+    return givenUp.some(({ connection, pongs }) => !connection.closed && connection.mux.pongs > pongs);
+  }
+
+  #findRefusal({ epoch, instance, resume }: TunnelDial): Refusal | undefined {
     const live = this.list().map(({ about }) => about);
     if (live.some((about) => about.epoch > epoch)) return [CLOSE.revoked, "the connector token was replaced"];
     // One that comes back from a pause or a partition must not throw out its replacement.
@@ -112,7 +132,7 @@ export class Connections {
   }
 
   #track(socket: WebSocket, about: Attachment, firstId?: number): Connection {
-    const connection = new Connection(socket, { budget: this.budget, firstId });
+    const connection = new Connection(socket, { budget: this.#budget, firstId });
     this.#open.set(socket, { connection, about });
     return connection;
   }

@@ -1,7 +1,9 @@
 import type { Lease } from "../../src/core/access/lease.ts";
 import { PortholeError } from "../../src/core/errors.ts";
+import { steadyNow } from "../../src/core/time/steady-clock.ts";
 import { MAX_STREAMS } from "../../src/tunnel/protocol.ts";
 import type { Stream } from "../../src/tunnel/stream.ts";
+import { type Holder, Places } from "./places.ts";
 import { WaitingLine } from "./waiting-line.ts";
 
 /** With the open streams this takes two 2,000-module page loads at once. */
@@ -11,7 +13,7 @@ const MAX_WAIT_MS = 60_000;
 const STUCK_MS = 3000;
 
 /** One visitor's request, from its arrival until its last byte. */
-export interface Exchange {
+export interface Exchange extends Holder {
   lease: Lease | undefined;
   startedAt: number;
   stream?: Stream;
@@ -23,23 +25,24 @@ export interface Exchange {
 export class Exchanges {
   readonly open = new Set<Exchange>();
   readonly #line = new WaitingLine();
-  #places = MAX_STREAMS;
+  readonly #places = new Places();
   #movedAt = 0;
 
-  async begin(lease: Lease | undefined): Promise<Exchange> {
-    if (this.#places > 0) this.#places--;
-    else if (this.#line.length >= MAX_WAITING || !(await this.#line.wait(MAX_WAIT_MS))) {
+  async begin(lease: Lease | undefined, client = ""): Promise<Exchange> {
+    const exchange: Exchange = { lease, label: lease?.label ?? "", client, startedAt: 0 };
+    const enter = (): boolean => this.#places.take(exchange);
+    if (!enter() && (this.#line.length >= MAX_WAITING || !(await this.#line.wait(MAX_WAIT_MS, enter)))) {
       throw new PortholeError("rate_limited", `This sandbox already has ${MAX_STREAMS} open requests.`, 1);
     }
-    this.#movedAt = Date.now();
-    const exchange: Exchange = { lease, startedAt: this.#movedAt };
+    this.#movedAt = steadyNow();
+    exchange.startedAt = this.#movedAt;
     this.open.add(exchange);
     return exchange;
   }
 
   /** One sweep in place of a timer for each request, which is costly. Gives whether any still waits. */
   timeOutSilent(): boolean {
-    const now = Date.now();
+    const now = steadyNow();
     const waiting = [...this.open].filter(({ answerBy }) => answerBy !== undefined);
     for (const { stream, answerBy = now } of waiting) if (answerBy <= now) stream?.close("timeout");
     // While streams still wait for their app, places will come free, one way or the other.
@@ -49,6 +52,8 @@ export class Exchanges {
 
   finish(exchange: Exchange): void {
     exchange.stream?.close();
-    if (this.open.delete(exchange) && !this.#line.admitNext()) this.#places++;
+    if (!this.open.delete(exchange)) return;
+    this.#places.give(exchange);
+    this.#line.admitNext();
   }
 }

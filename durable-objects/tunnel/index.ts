@@ -1,23 +1,30 @@
 import { DurableObject } from "cloudflare:workers";
 import { PortholeError } from "../../src/core/errors.ts";
-import { messageBudget } from "../../src/tunnel/messages.ts";
+import { sleep } from "../../src/core/time/deadline.ts";
+import { steadyNow } from "../../src/core/time/steady-clock.ts";
 import { CLOSE, isSafeToRepeat, type ResponseHead, StreamReset, TUNNEL_PROTOCOL } from "../../src/tunnel/protocol.ts";
 import type { Stream } from "../../src/tunnel/stream.ts";
 import { configOf, type Env } from "../../src/worker/bindings/env.ts";
+import type { TunnelStatus } from "../../src/worker/bindings/objects.ts";
+import { noteContinent } from "../../src/worker/directory/directory.ts";
 import { log } from "../../src/worker/logging/log.ts";
+import { closeSocket } from "../../src/worker/transport/relays.ts";
 import { type BuildResponse, toVisitorResponse } from "../../src/worker/transport/responses.ts";
 import {
   connectorOffline,
   DETAILS_HEADER,
   DIAL_URL,
   FAILURE_HEADER,
+  REDIAL_GRACE_MS,
   type TunnelCall,
+  type TunnelDial,
 } from "../../src/worker/transport/tunnel-call.ts";
 import { withAppsOwnTags } from "./compression.ts";
-import { closeSocket } from "./connection.ts";
 import { Connections } from "./connections.ts";
 import { type Exchange, Exchanges } from "./exchanges.ts";
 import { LeaseCheck } from "./leases.ts";
+import { TunnelMemory } from "./memory.ts";
+import { Presence, SPACING_MS } from "./presence.ts";
 import { TunnelRecord } from "./record.ts";
 import { explain, sendRequest } from "./request.ts";
 import { relayResponse } from "./response.ts";
@@ -25,37 +32,35 @@ import { relayTcp } from "./tcp.ts";
 import { askToWake } from "./wake.ts";
 import { relayWebSocket } from "./websocket.ts";
 
-/** Covers a connector's redial, without keeping a visitor long from the waiting page. */
-const REDIAL_GRACE_MS = 3000;
 const WATCH_MS = 2000;
 /** How long a connection may be quiet before it is pinged, when no request waits on it. */
 const IDLE_QUIET_MS = 30_000;
 
-export interface TunnelStatus {
-  connections: number;
-  openStreams: number;
-  lastActiveAt: number | null;
-}
-
 /** One sandbox's connector, and the streams on it. Without streams it has no timer, and hibernates. */
 export class Tunnel extends DurableObject<Env> {
-  readonly #connections = new Connections(this.ctx);
+  readonly #memory: TunnelMemory = new TunnelMemory(() => this.#connections.list().map(({ connection }) => connection));
+  readonly #connections = new Connections(this.ctx, this.#memory.windows);
   readonly #exchanges = new Exchanges();
-  readonly #messages = messageBudget();
   readonly #record = new TunnelRecord(this.ctx.storage);
   readonly #leases = new LeaseCheck(this.env, this.ctx);
+  readonly #presence: Presence = new Presence(this.env, {
+    status: () => this.status(),
+    enforce: (epoch) => this.#revokeBefore(epoch ?? Infinity, epoch === null),
+  });
+  #lastActiveAt: number | null = null;
+  /** Whether there has been activity since the watch last ran. */
+  #used = false;
   #watching = false;
   #dataRecords = 0;
 
+  constructor(ctx: DurableObjectState, env: Env) {
+    super(ctx, env);
+    this.#learnFrom(this.#connections.list()[0]?.about);
+  }
+
   override async fetch(request: Request): Promise<Response> {
     const details = JSON.parse(request.headers.get(DETAILS_HEADER) as string);
-    if (request.url === DIAL_URL) {
-      const { 0: client, 1: server } = new WebSocketPair();
-      this.#connections.accept(server, details);
-      this.#record.nextWakeAt = null;
-      const headers = { "sec-websocket-protocol": TUNNEL_PROTOCOL };
-      return new Response(null, { status: 101, webSocket: client, headers });
-    }
+    if (request.url === DIAL_URL) return this.#accept(details);
     try {
       return await this.#carry(details, request);
     } catch (error) {
@@ -66,35 +71,82 @@ export class Tunnel extends DurableObject<Env> {
 
   status(): TunnelStatus {
     const connections = this.#connections.list().length;
-    return { connections, openStreams: this.#exchanges.open.size, lastActiveAt: this.#record.lastActiveAt };
+    const lastActiveAt = this.#lastActiveAt ?? this.#record.lastActiveAt;
+    return { connections, openStreams: this.#exchanges.open.size, lastActiveAt };
   }
 
   /** Closes the connections of tokens older than `epoch`. An ended sandbox also loses what it stored. */
   async revoke(epoch: number, ended: boolean): Promise<void> {
-    this.#connections.revokeBefore(epoch, ended ? "the sandbox has ended" : "the connector token was replaced");
-    if (ended) await this.#record.erase();
+    this.#revokeBefore(epoch, ended);
+    if (ended) await this.ctx.storage.deleteAll();
+  }
+
+  /** For a sandbox that has no Tunnel of its own yet. This object then holds only the time of the next call. */
+  async wake(sandboxId: string, label: string): Promise<void> {
+    await askToWake(this.env, this.#record, sandboxId, label);
+    if (this.#record.nextWakeAt) await this.ctx.storage.setAlarm(this.#record.nextWakeAt);
+  }
+
+  override alarm(): Promise<void> {
+    return this.ctx.storage.deleteAll();
   }
 
   override webSocketMessage(socket: WebSocket, message: ArrayBuffer | string): void {
     const cause = this.#connections.find(socket)?.receive(message);
+    if (typeof message !== "string") this.#memory.noteIntake(message.byteLength);
     if (cause === undefined) return;
-    this.#connections.drop(socket, CLOSE.protocolError, cause);
-    log("tunnel_protocol_error", { sandbox: this.ctx.id.name, cause });
+    this.#drop(socket, CLOSE.protocolError, cause);
+    log("tunnel_protocol_error", { sandbox: this.#presence.sandboxId, cause });
   }
 
   override webSocketClose(socket: WebSocket): void {
-    this.#connections.drop(socket, 1000, "");
+    this.#drop(socket, 1000, "");
     // A hibernatable socket's close has to be answered, known to this instance or not.
     closeSocket(socket, 1000);
   }
 
   override webSocketError(socket: WebSocket): void {
-    this.#connections.drop(socket, 1011, "");
+    this.#drop(socket, 1011, "");
+  }
+
+  async #accept(dial: TunnelDial): Promise<Response> {
+    const { 0: client, 1: server } = new WebSocketPair();
+    this.#learnFrom(dial);
+    await this.#connections.accept(server, dial);
+    this.#record.nextWakeAt = null;
+    // So that a connector which says "connected" is listed so, and can be reached. A busy table does not hold it up.
+    const reported = this.#presence.changed(SPACING_MS.connection);
+    if (reported) await Promise.race([reported, sleep(SPACING_MS.connection)]);
+    const headers = { "sec-websocket-protocol": TUNNEL_PROTOCOL };
+    return new Response(null, { status: 101, webSocket: client, headers });
+  }
+
+  /** An object is near its connector, and sees no request of its own that would say where that is. */
+  #learnFrom(dial: TunnelDial | null | undefined): void {
+    this.#presence.sandboxId ??= dial?.sandboxId ?? this.ctx.id.name;
+    noteContinent(dial?.continent);
+  }
+
+  #drop(socket: WebSocket, code: number, reason: string): void {
+    this.#learnFrom(socket.deserializeAttachment());
+    this.#connections.drop(socket, code, reason);
+    this.#presence.changed(SPACING_MS.connection);
+  }
+
+  #revokeBefore(epoch: number, ended: boolean): void {
+    const before = this.#connections.list().length;
+    this.#connections.revokeBefore(epoch, ended ? "the sandbox has ended" : "the connector token was replaced");
+    if (!ended && this.#connections.list().length < before) this.#presence.changed(SPACING_MS.connection);
+  }
+
+  #noteActivity(): void {
+    this.#lastActiveAt = Date.now();
+    this.#used = true;
   }
 
   async #carry(call: TunnelCall, request: Request): Promise<Response> {
-    this.#record.noteActivity();
-    const exchange = await this.#exchanges.begin(call.lease);
+    this.#noteActivity();
+    const exchange = await this.#exchanges.begin(call.lease, call.client);
     const done = (): void => this.#exchanges.finish(exchange);
     request.signal.addEventListener("abort", done);
     this.#watch();
@@ -104,8 +156,8 @@ export class Tunnel extends DurableObject<Env> {
       exchange.answerBy = undefined;
       const build: BuildResponse = (answer) => toVisitorResponse(answer, call.policy, configOf(this.env).settings);
       if (head.status === 101 && call.head.kind === "websocket")
-        return relayWebSocket(stream, head, this.#messages, build, done);
-      if (call.head.kind === "tcp") return relayTcp(stream, call.head, this.#connections.budget, done);
+        return relayWebSocket(stream, head, this.#memory, build, done);
+      if (call.head.kind === "tcp") return relayTcp(stream, call.head, this.#memory.windows, done);
       return relayResponse(stream, head, call, build, done);
     } catch (error) {
       done();
@@ -130,9 +182,10 @@ export class Tunnel extends DurableObject<Env> {
         throw new PortholeError("too_large", "The request's headers are too large for a tunnel.");
       }
       try {
-        exchange.answerBy = Date.now() + call.timeoutMs;
-        return await sendRequest(exchange.stream, call, body, () => {
-          exchange.answerBy &&= Date.now() + call.timeoutMs;
+        exchange.answerBy = steadyNow() + call.timeoutMs;
+        return await sendRequest(exchange.stream, call, body, (bytes) => {
+          exchange.answerBy &&= steadyNow() + call.timeoutMs;
+          this.#memory.noteIntake(bytes);
         });
       } catch (error) {
         exchange.stream.close();
@@ -148,14 +201,18 @@ export class Tunnel extends DurableObject<Env> {
     this.#watching = true;
     setTimeout(() => {
       this.#watching = false;
-      const exchanges = [...this.#exchanges.open];
+      const [exchanges, connected] = [[...this.#exchanges.open], this.#connections.list().length];
       this.#connections.probe(this.#exchanges.timeOutSilent() ? WATCH_MS / 2 : IDLE_QUIET_MS);
       this.ctx.waitUntil(this.#leases.run(exchanges));
 
       const live = this.#connections.list().map(({ connection }) => connection);
       const dataRecords = live.reduce((sum, { mux }) => sum + mux.dataRecords, 0);
-      if (dataRecords > this.#dataRecords && exchanges.length > 0) this.#record.noteActivity();
+      if (dataRecords > this.#dataRecords && exchanges.length > 0) this.#noteActivity();
       this.#dataRecords = dataRecords;
+      this.#memory.count();
+      if (live.length < connected) this.#presence.changed(SPACING_MS.connection);
+      else if (this.#used || exchanges.length === 0) this.#presence.changed(SPACING_MS.activity);
+      this.#used = false;
       if (exchanges.length > 0 || live.some(({ pingedAt }) => pingedAt !== undefined)) this.#watch();
     }, WATCH_MS);
   }

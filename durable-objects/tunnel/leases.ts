@@ -1,4 +1,5 @@
 import { type Lease, leaseHolds, leaseKeys } from "../../src/core/access/lease.ts";
+import { steadyNow } from "../../src/core/time/steady-clock.ts";
 import type { Env } from "../../src/worker/bindings/env.ts";
 import { Directory } from "../../src/worker/directory/directory.ts";
 import type { Background } from "../../src/worker/directory/fresh-cache.ts";
@@ -8,7 +9,7 @@ import type { Exchange } from "./exchanges.ts";
 /** With the two-second watch, these end a revoked stream within about four seconds. */
 const MIN_AGE_MS = 1000;
 const MAX_STALE_MS = 1000;
-/** Streams whose leases cannot be checked are ended too, after longer than the largest sync keeps the table busy. */
+/** Streams whose leases cannot be checked are ended too. */
 const MAX_UNCHECKED_MS = 10_000;
 
 /** Ends open streams once what admitted them is gone. It asks, so no lost notice can leave one open. */
@@ -24,7 +25,7 @@ export class LeaseCheck {
   }
 
   async run(exchanges: Iterable<Exchange>): Promise<void> {
-    const now = Date.now();
+    const now = steadyNow();
     const lasting = [...exchanges].filter(({ lease, startedAt }) => lease && now - startedAt >= MIN_AGE_MS);
     if (lasting.length === 0) return;
     for (const { stream, startedAt } of lasting) {
@@ -37,7 +38,7 @@ export class LeaseCheck {
       // The Worker may have seen a newer table than the first answer has, so a lapse is confirmed.
       const suspects = await this.#findLapsed(lasting, MAX_STALE_MS);
       for (const { stream } of await this.#findLapsed(suspects, 0)) stream?.close("revoked");
-      this.#checkedAt = Date.now();
+      this.#checkedAt = steadyNow();
     } catch {
       // The next run tries again, until the streams have gone unchecked for too long.
     } finally {

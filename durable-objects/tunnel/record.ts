@@ -3,24 +3,22 @@ import { migrate } from "../migrate.ts";
 const SCHEMA: readonly string[] = [
   "CREATE TABLE tunnel (last_active_at INTEGER, next_wake_at INTEGER); INSERT INTO tunnel VALUES (NULL, NULL);",
 ];
-/** Rows written are billed, so activity is stored only this precisely. */
-const PRECISION_MS = 10_000;
 
-/** The little that a tunnel stores. */
+/** The little that a tunnel stores. Only waking writes, so that no request waits for storage, or fails with it. */
 export class TunnelRecord {
-  lastActiveAt: number | null;
+  /** From storage format 1. The route table has kept this since. */
+  readonly lastActiveAt: number | null = null;
   readonly #storage: DurableObjectStorage;
-  #storedActiveAt: number;
-  #nextWakeAt: number | null;
-  #erased = false;
+  #nextWakeAt: number | null = null;
 
   constructor(storage: DurableObjectStorage) {
     this.#storage = storage;
+    const [stored] = storage.sql.exec("SELECT 1 FROM sqlite_master WHERE name = 'tunnel'");
+    if (!stored) return;
     migrate(storage, SCHEMA);
     type Row = { last_active_at: number | null; next_wake_at: number | null };
     const row = storage.sql.exec<Row>("SELECT * FROM tunnel").one();
     this.lastActiveAt = row.last_active_at;
-    this.#storedActiveAt = row.last_active_at ?? 0;
     this.#nextWakeAt = row.next_wake_at;
   }
 
@@ -32,26 +30,11 @@ export class TunnelRecord {
   set nextWakeAt(time: number | null) {
     if (time === this.#nextWakeAt) return;
     this.#nextWakeAt = time;
-    this.#store();
-  }
-
-  noteActivity(): void {
-    this.lastActiveAt = Date.now();
-    if (this.lastActiveAt - this.#storedActiveAt >= PRECISION_MS) this.#store();
-  }
-
-  erase(): Promise<void> {
-    this.#erased = true;
-    return this.#storage.deleteAll();
-  }
-
-  #store(): void {
-    if (this.#erased) return;
-    this.#storedActiveAt = this.lastActiveAt ?? 0;
-    this.#storage.sql.exec(
-      "UPDATE tunnel SET last_active_at = ?, next_wake_at = ?",
-      this.lastActiveAt,
-      this.#nextWakeAt,
-    );
+    try {
+      migrate(this.#storage, SCHEMA);
+      this.#storage.sql.exec("UPDATE tunnel SET next_wake_at = ?", time);
+    } catch {
+      // On a full disk, memory has to do.
+    }
   }
 }

@@ -10,16 +10,16 @@ export function sendRequest(
   stream: Stream,
   call: TunnelCall,
   body: ReadableStream | null,
-  onProgress: () => void,
+  onProgress: (bytes: number) => void,
 ): Promise<ResponseHead> {
   if (body) upload(stream, body, onProgress);
   else if (call.head.kind === "http") stream.end();
   return stream.head();
 }
 
-function upload(stream: Stream, body: ReadableStream, onProgress: () => void): void {
+function upload(stream: Stream, body: ReadableStream, onProgress: (bytes: number) => void): void {
   pump(body, async (chunk) => {
-    onProgress();
+    onProgress(chunk.length);
     // The connection copies records into frames in a microtask, which runs before this resumes.
     await stream.write(chunk);
     if (stream.failure) throw stream.failure;
@@ -48,6 +48,12 @@ export function explain(error: unknown, { head, timeoutMs }: TunnelCall): Portho
       return silentUpstream(timeoutMs);
     case "lost":
       return unavailable("The sandbox's connector went offline before the app answered.");
+    case "overloaded":
+      return new PortholeError(
+        "rate_limited",
+        "This sandbox's stalled streams hold more than its share of the gateway's memory.",
+        1,
+      );
     case "revoked":
       return noSuchPreview();
     default:

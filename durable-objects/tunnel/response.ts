@@ -1,4 +1,4 @@
-import { joinBytes } from "../../src/tunnel/messages.ts";
+import { joinBytes } from "../../src/core/bytes.ts";
 import { headerOf, type ResponseHead, StreamReset } from "../../src/tunnel/protocol.ts";
 import type { Stream } from "../../src/tunnel/stream.ts";
 import { pipeOfLength } from "../../src/worker/transport/bodies.ts";

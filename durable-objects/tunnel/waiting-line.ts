@@ -1,13 +1,14 @@
 /** Requests that wait for something, in order of arrival, each for a limited time. */
 export class WaitingLine {
-  readonly #waiters = new Set<(admitted: boolean) => void>();
+  /** Each with what lets it in: a function that takes what it waits for, if that is to be had. */
+  readonly #waiters = new Map<(admitted: boolean) => void, () => boolean>();
 
   get length(): number {
     return this.#waiters.size;
   }
 
   /** Resolves with whether it was admitted in time. */
-  wait(ms: number): Promise<boolean> {
+  wait(ms: number, tryEnter: () => boolean = () => true): Promise<boolean> {
     return new Promise((resolve) => {
       const leave = (admitted: boolean): void => {
         clearTimeout(timer);
@@ -15,19 +16,22 @@ export class WaitingLine {
         resolve(admitted);
       };
       const timer = setTimeout(() => leave(false), ms);
-      this.#waiters.add(leave);
+      this.#waiters.set(leave, tryEnter);
     });
   }
 
-  /** Whether there was anyone to admit. */
+  /** Admits the first that can enter. Gives whether there was one. */
   admitNext(): boolean {
-    const [next] = this.#waiters;
-    next?.(true);
-    return next !== undefined;
+    for (const [leave, tryEnter] of this.#waiters) {
+      if (!tryEnter()) continue;
+      leave(true);
+      return true;
+    }
+    return false;
   }
 
   dismissAll(): void {
-    for (const leave of this.#waiters) leave(false);
+    for (const leave of this.#waiters.keys()) leave(false);
   }
 
   admitAll(): void {

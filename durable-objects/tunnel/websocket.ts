@@ -9,10 +9,11 @@ import {
 } from "../../src/tunnel/messages.ts";
 import { type ResponseHead, StreamReset } from "../../src/tunnel/protocol.ts";
 import type { Stream } from "../../src/tunnel/stream.ts";
-import { type Budget, RECORD_COST } from "../../src/tunnel/window.ts";
+import { RECORD_COST } from "../../src/tunnel/window.ts";
+import { closeSocket, withoutHandshakeHeaders } from "../../src/worker/transport/relays.ts";
 import type { BuildResponse } from "../../src/worker/transport/responses.ts";
 import { lowerCased } from "./compression.ts";
-import { closeSocket } from "./connection.ts";
+import type { TunnelMemory } from "./memory.ts";
 
 /** The app gets no more credit while this much waits to go out to the visitor. */
 const SEND_BUFFER_BYTES = 256 * 1024;
@@ -27,12 +28,13 @@ const decoder = new TextDecoder("utf-8", { fatal: false, ignoreBOM: true });
 export function relayWebSocket(
   stream: Stream,
   head: ResponseHead,
-  budget: Budget,
+  memory: TunnelMemory,
   build: BuildResponse,
   done: () => void,
 ): Response {
+  const budget = memory.messages;
   const { 0: client, 1: socket } = new WebSocketPair();
-  const headers = lowerCased(head.headers).filter(([name]) => !/^sec-websocket-(?:accept|extensions)$/.test(name));
+  const headers = withoutHandshakeHeaders(lowerCased(head.headers));
   const response = build({ status: 101, webSocket: client, headers });
   socket.binaryType = "arraybuffer";
   socket.accept();
@@ -48,6 +50,7 @@ export function relayWebSocket(
     if (bytes.length > MAX_MESSAGE_BYTES) return finish(1009, "message too large");
     if (!budget.takeAll(cost)) return finish(1013, "the app is not keeping up");
     Promise.resolve(stream.write(bytes, typeof data === "string" ? FLAG.text : 0)).then(() => budget.give(cost));
+    memory.noteIntake(cost);
   });
   socket.addEventListener("close", ({ code, reason }) => {
     if (code === 1006) finish(1011);
@@ -71,6 +74,7 @@ function closeFor(error: unknown): [code: number, reason: string] {
   const reset = error instanceof StreamReset ? error.code : undefined;
   if (error instanceof MessageTooLarge || reset === "too_large") return [1009, "message too large"];
   if (error instanceof BudgetExhausted) return [1013, "too many large messages at once"];
+  if (reset === "overloaded") return [1013, "the gateway is short of memory"];
   if (reset === "revoked") return [1008, "access was revoked"];
   return [1011, "the connection to the app was lost"];
 }

@@ -1,11 +1,13 @@
-// `npm run bench [-- pages transfers traffic sync idle profile]`: prints the tables of docs/performance.md. Linux only; all on loopback.
+// `npm run bench [-- pages transfers traffic sync neighbours scale idle profile]`: prints the tables of docs/performance.md. Linux only; all on loopback.
 
 import { spawnSync } from "node:child_process";
 import { cpus } from "node:os";
 import { findOnPath } from "../lib/programs.mjs";
 import { benchIdle } from "./idle.mjs";
+import { benchNeighbours } from "./neighbours.mjs";
 import { benchPages } from "./pages.mjs";
 import { benchProfile } from "./profile.mjs";
+import { benchScale } from "./scale.mjs";
 import { benchSync } from "./sync.mjs";
 import { benchTraffic } from "./traffic.mjs";
 import { benchTransfers } from "./transfers.mjs";
@@ -15,11 +17,14 @@ const PARTS = {
   transfers: benchTransfers,
   traffic: benchTraffic,
   sync: benchSync,
+  neighbours: benchNeighbours,
+  scale: benchScale,
   idle: benchIdle,
   profile: benchProfile,
 };
 const PACKAGES = { wrk: "wrk", curl: "curl", nginx: "nginx-light", caddy: "caddy", sshd: "openssh-server" };
-const chosen = process.argv.length > 2 ? process.argv.slice(2) : ["pages", "transfers", "traffic", "sync", "idle"];
+const chosen =
+  process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS).filter((part) => part !== "profile");
 
 process.env.PATH += ":/usr/sbin";
 const missing = Object.entries(PACKAGES).flatMap(([tool, name]) => (findOnPath(tool) ? [] : [name]));

@@ -16,10 +16,17 @@ RouteTable.prototype.syncRoutes = async function (...args) {
 /** workerd has no memory limit of its own. This one leaves room, within 128 MB, for the body's bytes. */
 const V8_FLAGS = ["--trace-gc", "--max-old-space-size=80", "--max-semi-space-size=2"];
 
+/** Fills the limit on bytes as well as that on entries. One wide character would double the size of a single string. */
+function largestSet(count) {
+  return controllerRoutes(count).map(({ Label, SandboxID, NodeEndpoint, Port }, i) => ({
+    ...{ Label, SandboxID, NodeEndpoint, Port, Token: "f".repeat(14), Sharing: "link", note: i ? undefined : "✓" },
+  }));
+}
+
 async function measure(count) {
   const edit = (config) => config.replace("services = [", `v8Flags = ${JSON.stringify(V8_FLAGS)}, services = [`);
   const gateway = await startBareWorkerd(builtWorker() + COUNT_ROWS, { edit });
-  const body = JSON.stringify({ routes: controllerRoutes(count) });
+  const body = JSON.stringify({ routes: count > 50_000 ? largestSet(count) : controllerRoutes(count) });
   const timed = async () => {
     const started = performance.now();
     if ((await gateway.sync(body)).json.applied !== count) throw new Error("A sync was not applied.");
@@ -46,7 +53,7 @@ async function measure(count) {
 }
 
 export async function benchSync({ rounds, table, goal }) {
-  const samples = new Map([5000, 50_000].map((count) => [count, []]));
+  const samples = new Map([5000, 50_000, 200_000].map((count) => [count, []]));
   for (let round = 0; round < rounds; round++) for (const [count, list] of samples) list.push(await measure(count));
   const of = (count, name, pick = median) => pick(samples.get(count).map((sample) => sample[name]));
   const most = (values) => Math.max(...values);

@@ -1,4 +1,5 @@
 import type { List, PageQuery } from "../core/api/types.ts";
+import { USER_AGENT } from "../core/version.ts";
 
 export interface ClientOptions {
   /** The API's base URL, such as `https://api.preview.example.com`. */
@@ -78,6 +79,8 @@ export class Transport {
     const pairs = Object.entries(query).flatMap(([name, value]) => (value === undefined ? [] : [[name, `${value}`]]));
     const url = this.#base + path + (pairs.length > 0 ? `?${new URLSearchParams(pairs as [string, string][])}` : "");
     const headers: Record<string, string> = { accept: "application/json" };
+    // A browser sends its own, and a Worker none.
+    if (!("document" in globalThis)) headers["user-agent"] = USER_AGENT;
     if (token) headers.authorization = `Bearer ${token}`;
     if (body !== null) headers["content-type"] = "application/json";
 

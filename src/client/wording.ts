@@ -13,7 +13,9 @@ export function audienceOf({
   allowedEmails,
   allowedEmailDomains,
   allowedPrincipals,
+  warning,
 }: SharedPreview): string {
+  if (warning?.startsWith("Nobody")) return warning;
   const narrowed = [network, allowedEmails, allowedEmailDomains, allowedPrincipals].some((list) => list?.length);
   const who = {
     public: "Anyone",
@@ -25,13 +27,9 @@ export function audienceOf({
   return `${who ?? `Signed-in members of ${orgId}`} can open it${narrowed ? ", if they also pass its lists" : ""}.`;
 }
 
-/** What a preview's owner should know before handing out its link. */
-export function warningsOf({ companions, hostMode, port }: Preview): string[] {
-  if (!companions?.length || hostMode === "auto" || hostMode === "transparent") return [];
-  return [
-    `In this host mode, pages reach localhost:${companions[0]} only as /__porthole/${companions[0]}/. ` +
-      `To have their addresses translated, expose port ${port} with the host mode auto.`,
-  ];
+/** Who can open a preview, and any warning that does not say that already. */
+export function describeAccess(preview: Preview): string[] {
+  return [...new Set([audienceOf(preview), preview.warning ?? []].flat())];
 }
 
 /** `5173`, `5173 +8000` or `5432/tcp`. */

@@ -13,9 +13,11 @@ const STATUS = {
   origin_refused: 403,
   not_found: 404,
   method_not_allowed: 405,
+  request_timeout: 408,
   conflict: 409,
   label_taken: 409,
   port_limit: 409,
+  quota_exceeded: 409,
   sandbox_destroyed: 409,
   expired: 410,
   too_large: 413,
@@ -25,6 +27,7 @@ const STATUS = {
   sandbox_disabled: 503,
   misconfigured: 503,
   gateway_unavailable: 503,
+  storage_full: 507,
 } as const;
 
 export type ErrorCode = keyof typeof STATUS;

@@ -1,3 +1,4 @@
+import { joinBytes } from "../core/bytes.ts";
 import { FLAG } from "./frames.ts";
 import type { CloseInfo } from "./protocol.ts";
 import type { Stream } from "./stream.ts";
@@ -30,6 +31,7 @@ export async function readMessages(
         if (held > MAX_MESSAGE_BYTES * 1.01) throw new MessageTooLarge();
         if (!budget.takeAll(cost)) throw new BudgetExhausted();
         held += cost;
+        stream.gathered = held;
         continue;
       }
       const message = joinBytes(pieces);
@@ -37,21 +39,11 @@ export async function readMessages(
       await deliver(message, (chunk.flags & FLAG.text) !== 0);
       budget.give(held);
       held = 0;
+      stream.gathered = 0;
     }
   } finally {
     budget.give(held);
   }
-}
-
-export function joinBytes(pieces: Uint8Array[]): Uint8Array {
-  if (pieces.length === 1) return pieces[0] as Uint8Array;
-  const joined = new Uint8Array(pieces.reduce((size, piece) => size + piece.length, 0));
-  let at = 0;
-  for (const piece of pieces) {
-    joined.set(piece, at);
-    at += piece.length;
-  }
-  return joined;
 }
 
 /**

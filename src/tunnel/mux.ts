@@ -17,6 +17,8 @@ export interface MuxOptions {
   /** Calls `flush` soon. Records written until then share frames. */
   schedule(flush: () => void): void;
   now(): number;
+  /** Given the bytes that are not flushed yet, whether data has to wait. The owner then calls `resume` later. */
+  isCongested?: ((queuedBytes: number) => boolean) | undefined;
   budget: Budget;
   /** Present at the end that accepts streams. The other end opens them. */
   onOpen?: ((stream: Stream, head: OpenHead) => void) | undefined;
@@ -29,8 +31,10 @@ export class Mux implements StreamHost {
   readonly streams = new Map<number, Stream>();
   /** Counts data records in both directions, so that an owner can tell use from idling. */
   dataRecords = 0;
+  pongs = 0;
   readonly #options: MuxOptions;
   #queued: WireRecord[] = [];
+  #queuedBytes = 0;
   #nextId: number;
   #closed = false;
 
@@ -68,8 +72,9 @@ export class Mux implements StreamHost {
       if (record.type === RECORD.open) this.#accept(record);
       else if (record.type === RECORD.ping) pinged = true;
       else if (record.type === RECORD.restart) this.#failAll();
+      else if (record.type === RECORD.pong) this.pongs++;
       // A record for an unknown stream crossed its reset on the way, and means nothing.
-      else if (record.type !== RECORD.pong) this.streams.get(record.stream)?.receive(record);
+      else this.streams.get(record.stream)?.receive(record);
     }
     // Only the opening end asks. Answering the other would let it fill this end's send buffer.
     if (pinged && this.#options.onOpen) this.emit(RECORD.pong, 0, 0, EMPTY);
@@ -85,10 +90,22 @@ export class Mux implements StreamHost {
   emit(type: number, flags: number, stream: number, payload: Uint8Array): void {
     if (this.#closed) return;
     if (type === RECORD.data) this.dataRecords++;
+    this.#queuedBytes += payload.length;
     if (this.#queued.push({ type, flags, stream, payload }) === 1) this.#options.schedule(() => this.flush());
   }
 
+  hasRoom(): boolean {
+    return !this.#options.isCongested?.(this.#queuedBytes);
+  }
+
+  /** Each time from another stream, so that none keeps the room to itself. */
+  resume(): void {
+    const streams = [...this.streams.values()];
+    for (const stream of streams.splice(Math.random() * streams.length).concat(streams)) stream.resume();
+  }
+
   flush(): void {
+    this.#queuedBytes = 0;
     for (const frame of encodeFrames(this.#queued.splice(0))) this.#options.send(frame);
   }
 

@@ -59,6 +59,7 @@ export type ResetCode =
   | "broken"
   | "invalid"
   | "too_large"
+  | "overloaded"
   | "revoked"
   | "timeout"
   | "lost";
@@ -119,3 +120,6 @@ export function offers(headers: HeaderReader, protocol: string): boolean {
   const offered = commaList(headers.get("sec-websocket-protocol"));
   return headers.get("upgrade")?.toLowerCase() === "websocket" && offered.includes(protocol);
 }
+
+/** The reason that comes with `CLOSE.replaced`, for a connector whose own copy is connected. */
+export const FORKED = "a copy of this connector is connected";

@@ -27,6 +27,8 @@ export interface Chunk {
 
 /** What a stream needs of its connection. */
 export interface StreamHost {
+  /** Whether the connection takes more data now. If not, it calls `resume` when it does. */
+  hasRoom(): boolean;
   emit(type: number, flags: number, stream: number, payload: Uint8Array): void;
   release(stream: Stream): void;
 }
@@ -45,6 +47,8 @@ export class Stream {
   /** Called when nothing more can be written, which may be after the peer's data was complete. */
   onFailure: ((failure: StreamReset) => void) | undefined;
   closeInfo: CloseInfo | undefined;
+  /** What its reader has taken out, and still holds. */
+  gathered = 0;
 
   readonly #host: StreamHost;
   readonly #inbox: Chunk[] = [];
@@ -65,6 +69,14 @@ export class Stream {
     this.window = window;
   }
 
+  /** The memory that would come free if the stream ended now. */
+  get heldBytes(): number {
+    let bytes = this.gathered + (this.#inHand?.bytes.length ?? 0);
+    for (const chunk of this.#inbox) bytes += chunk.bytes.length + RECORD_COST;
+    for (const chunk of this.#outbox) bytes += chunk.bytes.buffer.byteLength + RECORD_COST;
+    return bytes;
+  }
+
   sendHead(head: ResponseHead): void {
     this.#emit(RECORD.head, encodeJson(head));
   }
@@ -74,7 +86,7 @@ export class Stream {
     if (this.failure) return undefined;
     const entry: Chunk & { sent?: () => void } = { bytes, flags };
     this.#outbox.push(entry);
-    this.#drain();
+    this.resume();
     if (this.#outbox.length === 0) return undefined;
     return new Promise((resolve) => {
       entry.sent = resolve;
@@ -86,7 +98,7 @@ export class Stream {
     return new Promise((sent) => {
       if (this.failure || this.#sentEnd || this.#pendingEnd) return sent();
       this.#pendingEnd = { payload: info ? encodeJson(info) : EMPTY, sent };
-      this.#drain();
+      this.resume();
     });
   }
 
@@ -153,7 +165,7 @@ export class Stream {
     if (this.failure) return;
     if (type === RECORD.credit) {
       this.#credit += decodeCredit(payload);
-      this.#drain();
+      this.resume();
     } else if (type === RECORD.reset) {
       this.fail(new StreamReset(String(decodeJson(payload).code).slice(0, 32)));
     } else if (this.#receivedEnd) {
@@ -179,10 +191,11 @@ export class Stream {
     });
   }
 
-  #drain(): void {
+  /** Sends as much of what waits as there is credit and room for. */
+  resume(): void {
     for (let next = this.#outbox[0]; next; next = this.#outbox[0]) {
       const room = Math.min(this.#credit - RECORD_COST, MAX_PAYLOAD_BYTES);
-      if (room <= 0) return;
+      if (room <= 0 || !this.#host.hasRoom()) return;
       const whole = next.bytes.length <= room;
       const piece = whole ? next.bytes : next.bytes.subarray(0, room);
       this.#credit -= piece.length + RECORD_COST;

@@ -13,20 +13,32 @@ const HEAD_START = 96 * 1024;
 /** A stream that takes longer than this over half its window does not need that window. */
 const BRISK_MS = 500;
 
+/** A wider budget, which several tunnels draw on. */
+export interface Lender {
+  readonly room: number;
+  /** Negative for what comes back. */
+  note(lent: number): void;
+}
+
 /** Memory that the streams of one tunnel share. */
 export class Budget {
   readonly size: number;
-  free: number;
+  readonly #lender: Lender | undefined;
+  #lent = 0;
 
-  constructor(size: number) {
+  constructor(size: number, lender?: Lender) {
     this.size = size;
-    this.free = size;
+    this.#lender = lender;
+  }
+
+  get free(): number {
+    return Math.min(this.size - this.#lent, this.#lender?.room ?? Infinity);
   }
 
   /** Lends as much of `bytes` as it has. */
   takeUpTo(bytes: number): number {
     const lent = Math.min(bytes, this.free);
-    this.free -= lent;
+    this.give(-lent);
     return lent;
   }
 
@@ -35,13 +47,13 @@ export class Budget {
   }
 
   give(bytes: number): void {
-    this.free += bytes;
+    this.#lent -= bytes;
+    this.#lender?.note(-bytes);
   }
 }
 
-/** With 1,024 initial windows this makes 48 MiB at worst; objects may share a 128 MB isolate. */
-export function windowBudget(): Budget {
-  return new Budget(16 * 1024 * 1024);
+export function windowBudget(lender?: Lender): Budget {
+  return new Budget(16 * 1024 * 1024, lender);
 }
 
 /** The receiving half of flow control. The window grows, out of the budget, while its reader keeps up. */

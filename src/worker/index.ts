@@ -5,8 +5,10 @@ import { api } from "./api/index.ts";
 import { auth } from "./auth/index.ts";
 import type { Env } from "./bindings/env.ts";
 import { webConsole } from "./console/index.ts";
+import { logByReplica } from "./directory/directory.ts";
 import { servePreview } from "./gateway/index.ts";
 import { asPortholeError, log } from "./logging/log.ts";
+import { divertLines, holdsCredential } from "./logging/output.ts";
 import { logRequest, type RequestNotes } from "./logging/request-log.ts";
 import { errorResponse } from "./pages/error.ts";
 import { redirect } from "./pages/layout.ts";
@@ -17,24 +19,30 @@ import { beginVisit, type Visit } from "./visit/visit.ts";
 export { Gate, RouteReplica, RouteTable, Session, Tunnel } from "../../durable-objects/index.ts";
 
 export default {
-  async fetch(request: Request, env: Env, ctx: ExecutionContext): Promise<Response> {
-    const started = Date.now();
-    const notes: RequestNotes = {};
-    let response: Response;
-    try {
-      response = await dispatch(beginVisit(request, env, ctx, notes));
-    } catch (thrown) {
-      const error = asPortholeError(thrown);
-      if (error.code === "misconfigured") log("misconfigured", { message: error.message });
-      response = errorResponse(request, error);
-    }
-    const { status } = response;
-    if (status >= 400) notes.error = response.headers.get("porthole-error") ?? undefined;
-    if (notes.error === "too_large") await discardBriefly(request);
-    logRequest(env, ctx, notes, { method: request.method, status, durationMs: Date.now() - started });
-    return response;
+  fetch(request: Request, env: Env, ctx: ExecutionContext): Promise<Response> {
+    if (env.PORTHOLE_SELF_HOSTED || !holdsCredential(request)) return serve(request, env, ctx);
+    const write = (line: string): void => ctx.waitUntil(logByReplica(env, line));
+    return divertLines(write, () => serve(request, env, ctx));
   },
 } satisfies ExportedHandler<Env>;
+
+async function serve(request: Request, env: Env, ctx: ExecutionContext): Promise<Response> {
+  const started = Date.now();
+  const notes: RequestNotes = {};
+  let response: Response;
+  try {
+    response = await dispatch(beginVisit(request, env, ctx, notes));
+  } catch (thrown) {
+    const error = asPortholeError(thrown);
+    if (error.code === "misconfigured") log("misconfigured", { message: error.message });
+    response = errorResponse(request, error);
+  }
+  const { status } = response;
+  if (status >= 400) notes.error = response.headers.get("porthole-error") ?? undefined;
+  if (notes.error === "too_large") await discardBriefly(request);
+  logRequest(env, ctx, notes, { method: request.method, status, durationMs: Date.now() - started });
+  return response;
+}
 
 /** Picks the app by host. */
 async function dispatch(visit: Visit): Promise<Response> {

@@ -363,3 +363,62 @@ describe.each(["direct", "tunnel:cluster"])("the resolver, by %s", (via) => {
     expect([status, text]).toEqual([502, expect.stringContaining(cause)]);
   });
 });
+
+describe("providers' own ways", () => {
+  const { sub, email } = MEMBER;
+  const another = async (env) => {
+    const started = await serve(env);
+    onTestFinished(() => started.stop());
+    return started;
+  };
+
+  test("userinfo fills in what the ID token lacks, but vouches for no other address", async () => {
+    idp.userinfo = MEMBER;
+    expect([await statusAs({ sub, email }, at("listed")), await statusAs({ sub, email }, at("one"))]).toEqual([
+      200, 200,
+    ]);
+    expect(await statusAs({ sub, email: "boss@acme.example" }, at("listed"))).toBe(403);
+    expect(await statusAs({ sub, email, email_verified: false }, at("listed"))).toBe(403);
+    idp.userinfo = undefined;
+  });
+
+  test("groups are read from a nested claim, and xms_edov outranks the assumption", async () => {
+    const { origin } = await another({
+      PORTHOLE_OIDC_GROUPS_CLAIM: "realm_access.roles",
+      PORTHOLE_ASSUME_EMAIL_VERIFIED: "true",
+    });
+    expect([
+      await statusAs({ sub, email, realm_access: { roles: ["acme"] } }, origin("one")),
+      await statusAs({ sub, email, xms_edov: false }, origin("listed")),
+      await statusAs({ sub, email, xms_edov: true }, at("listed")),
+    ]).toEqual([200, 403, 200]);
+  });
+
+  test.each([
+    [{ sub, email, email_verified: false }, /not verified your email/],
+    [{ sub, email, email_verified: true, _claim_names: { groups: "src1" } }, /too many groups/],
+  ])("a refusal names what the provider left out: %j", async (claims, cause) => {
+    idp.claims = claims;
+    expect((await newClient().open(at("one"))).text).toMatch(cause);
+  });
+
+  test("a multi-tenant issuer is named as the cause", async () => {
+    idp.faults["/.well-known/openid-configuration"] = (response) =>
+      response
+        .setHeader("content-type", "application/json")
+        .end(JSON.stringify({ issuer: `${idp.url}/{tenantid}/v2.0` }));
+    expect((await newClient().open((await another()).origin("one"))).text).toMatch(/multi-tenant/);
+  });
+
+  test("a hyphen in the secret arrives as it is, and a client that may only post its secret does so", async () => {
+    const { origin } = await another({ PORTHOLE_OIDC_CLIENT_SECRET: "with-hyphen_and.dot" });
+    idp.faults["/token"] = (response) => {
+      delete idp.faults["/token"];
+      response.writeHead(403, { "content-type": "application/json" }).end('{"error":"unauthorized_client"}');
+    };
+    await newClient().open(origin("one"));
+    const [basic, posted] = idp.callsTo("/token");
+    expect(atob(basic.headers.authorization.slice(6))).toBe("porthole:with-hyphen_and.dot");
+    expect(new URLSearchParams(posted.body).get("client_secret")).toBe("with-hyphen_and.dot");
+  });
+});

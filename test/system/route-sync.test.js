@@ -30,7 +30,12 @@ test("takes the controller's wire form, and reaches the node by its prefix and b
     { ...entry, Sharing: "public" },
     { ...entry, Label: "unset", Sharing: "" },
   ];
-  expect((await gateway.sync({ routes })).json).toEqual({ applied: 2, removed: 0, skipped: [] });
+  expect((await gateway.sync({ routes })).json).toEqual({
+    applied: 2,
+    removed: 0,
+    skipped: [],
+    warnings: [{ label: "unset", reason: "the private tier needs an org" }],
+  });
   const seen = (await send(`${gateway.origin("DEMO")}/a?b`, { headers: { authorization: "Bearer mine" } })).json;
   expect([seen.url, seen.headers.authorization]).toEqual(["/v1/sandboxes/sb1/expose/8080/a?b", "Bearer t"]);
   expect(await statusOf("unset")).toBe(401);

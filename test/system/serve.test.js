@@ -192,3 +192,17 @@ test("serve and wrangler.toml describe the same Worker", () => {
   expect(Object.fromEntries(bindings)).toEqual(OBJECT_BINDINGS);
   expect(config.migrations.flatMap((step) => step.new_sqlite_classes)).toEqual(Object.values(OBJECT_BINDINGS));
 });
+
+test("output that nobody reads stops no request: its lines are dropped, and counted", async () => {
+  const unread = await startGateway();
+  onTestFinished(() => unread.stop());
+  unread.process.child.stdout.pause();
+  const label = "a".repeat(63);
+  for (let round = 0; round < 140; round++)
+    await Promise.all(Array.from({ length: 50 }, () => send(unread.origin(label))));
+  unread.process.child.stdout.resume();
+  const accounted = () =>
+    unread.logs().reduce((sum, { event, lines }) => sum + (event === "log_dropped" ? lines : 1), 0);
+  await expect.poll(accounted).toBe(7000);
+  expect(unread.logs().some(({ event }) => event === "log_dropped")).toBe(true);
+});

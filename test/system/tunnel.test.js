@@ -307,3 +307,29 @@ describe("a connector that breaks the protocol", () => {
     expect((await dial("porthole.tunnel.v99")).refused.json.error.message).toContain("porthole.tunnel.v1");
   });
 });
+
+test("of a forked connector, the one that is connected serves on, and the copy says how to enrol", async () => {
+  const sandbox = (await gateway.api("POST", "/v1/sandboxes")).json;
+  // A fork has its original's name, and has been connected before. This front makes a second process look so.
+  const front = net.createServer((near) =>
+    near
+      .on("error", () => {})
+      .once("data", (head) => {
+        const far = net.connect(gateway.port, "127.0.0.1").on("error", () => {});
+        far.write(
+          String(head)
+            .replace(/instance=\w+/, "instance=same")
+            .replace("resume=0", "resume=1"),
+        );
+        near.pipe(far).pipe(near);
+      }),
+  );
+  const env = { PORTHOLE_URL: `http://127.0.0.1:${await listenOn(front)}` };
+  const original = startConnector(gateway, sandbox, { env });
+  onTestFinished(() => original.stop().then(() => void front.close()));
+  const connections = async () => (await gateway.api("GET", `/v1/sandboxes/${sandbox.id}`)).json.connections;
+  await expect.poll(connections).toBe(2);
+  const copy = startConnector(gateway, sandbox, { env });
+  expect([await copy.exited, copy.stderr]).toEqual([5, expect.stringMatching(/fork.*porthole sandbox create/)]);
+  expect([await connections(), original.output]).toEqual([2, expect.not.stringMatching(/closed/)]);
+});

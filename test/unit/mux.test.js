@@ -1,5 +1,6 @@
 import * as fc from "fast-check";
 import { describe, expect, test } from "vitest";
+import { joinBytes } from "../../src/core/bytes.ts";
 import {
   decodeFrame,
   encodeFrames,
@@ -8,7 +9,7 @@ import {
   ProtocolError,
   RECORD,
 } from "../../src/tunnel/frames.ts";
-import { BudgetExhausted, joinBytes, readMessages } from "../../src/tunnel/messages.ts";
+import { BudgetExhausted, readMessages } from "../../src/tunnel/messages.ts";
 import { Mux } from "../../src/tunnel/mux.ts";
 import { Budget, INITIAL_WINDOW } from "../../src/tunnel/window.ts";
 

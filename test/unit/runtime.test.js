@@ -4,6 +4,7 @@ import { afterEach, describe, expect, test, vi } from "vitest";
 import { migrate } from "../../durable-objects/migrate.ts";
 import { addressOf, clientKey, inRanges, isRange } from "../../src/core/access/network.ts";
 import { Keyring } from "../../src/core/credentials/keyring.ts";
+import { withRetries } from "../../src/worker/bindings/objects.ts";
 import { FreshCache } from "../../src/worker/directory/fresh-cache.ts";
 import { withHeartbeat } from "../../src/worker/transport/event-stream.ts";
 
@@ -110,3 +111,20 @@ test("migrations run once, roll back whole, and refuse storage from a later rele
     expect(storage.sql.exec("SELECT x FROM a").toArray()).toEqual([{ x: 1 }, { x: 2 }]);
     expect(() => migrate(storage, steps.slice(0, 1))).toThrow("stored schema is version 2");
   }));
+
+test("the isolate's cache is bounded in size as well as in entries", async () => {
+  const [cache, loaded] = [new FreshCache(100, 1000), []];
+  const load = (key) => async () => loaded.push(key) && { value: key, ageMs: 0, size: 400 };
+  for (const key of "abcba") await cache.get(key, 60_000, load(key), {});
+  expect(loaded.join("")).toBe("abca");
+});
+
+test("a call that is repeated here is not repeated by the runtime too", async () => {
+  const given = [];
+  const failing = withRetries(async (options) => {
+    given.push(options.retry.maxRetries);
+    throw Object.assign(new Error("reset"), { retryable: true });
+  });
+  await expect(failing).rejects.toThrow("reset");
+  expect(given).toEqual([0, 0, 0]);
+});

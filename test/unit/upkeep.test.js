@@ -1,24 +1,10 @@
-import { runDurableObjectAlarm, runInDurableObject } from "cloudflare:test";
-import { env } from "cloudflare:workers";
+import { runDurableObjectAlarm } from "cloudflare:test";
 import { afterEach, expect, test, vi } from "vitest";
-import { EVENTS_PER_CONNECTOR, EVENTS_PER_ORG } from "../../durable-objects/route-table/audit.ts";
+import { EVENTS_PER_ACTOR, EVENTS_PER_SANDBOX } from "../../durable-objects/route-table/audit.ts";
+import { newTable } from "./table.js";
 
 const DAY = 86_400_000;
 afterEach(() => vi.useRealTimers());
-
-function newTable() {
-  const stub = env.ROUTE_TABLE.getByName(crypto.randomUUID());
-  const sql = (query) => runInDurableObject(stub, (_, { storage }) => storage.sql.exec(query).toArray());
-  return {
-    stub,
-    sql,
-    count: async (from) => (await sql(`SELECT count(*) AS n FROM ${from}`))[0].n,
-    ask: async (name, ...args) => {
-      const { value, failure } = await stub.manage({ kind: "admin" }, name, args);
-      return failure?.code ?? value;
-    },
-  };
-}
 
 test("the alarm records an expiry with no request to prompt it", async () => {
   const { ask, sql } = newTable();
@@ -54,11 +40,11 @@ test("a label is held for 7 days, and everything that has ended is gone in the e
 test("a busy org's audit trail is trimmed, and no other's", async () => {
   const { ask, sql, count } = newTable();
   await ask("createSandbox", { id: "quiet", orgId: "quiet" });
-  await sql(`WITH RECURSIVE n(i) AS (SELECT 2 UNION ALL SELECT i + 1 FROM n WHERE i < ${EVENTS_PER_ORG + 499})
+  await sql(`WITH RECURSIVE n(i) AS (SELECT 2 UNION ALL SELECT i + 1 FROM n WHERE i < ${EVENTS_PER_ACTOR + 499})
     INSERT INTO audit SELECT i, ${Date.now()}, 'admin', 'x', 'busy', NULL, NULL, '', '{}' FROM n`);
   await ask("createSandbox", { id: "busy", orgId: "busy" });
   expect([await count("audit WHERE org_id = 'busy'"), await count("audit WHERE org_id = 'quiet'")]).toEqual([
-    EVENTS_PER_ORG,
+    EVENTS_PER_ACTOR + 1,
     1,
   ]);
 });
@@ -92,14 +78,31 @@ test("an ended sandbox's ID is free once its signed tokens have run out, without
 
 test("a sandbox that churns holds a bounded number of labels and events, and erases nobody else's", async () => {
   const { stub, ask, sql, count } = newTable();
+  vi.useFakeTimers({ toFake: ["Date"] });
   await ask("createSandbox", { id: "box", maxPorts: 100 });
   const [{ epoch }] = await sql("SELECT epoch FROM sandboxes");
   for (let round = 0; round < 12; round++) {
     const set = Array.from({ length: 100 }, (_, port) => ({ port: port + 1, label: `l-${round}-${port}` }));
     await stub.manage({ kind: "connector", sandboxId: "box", epoch }, "declarePorts", ["box", set]);
+    vi.advanceTimersByTime(60_000);
   }
   expect([await count("freed_labels"), await count("previews"), await count("audit WHERE actor = 'admin'")]).toEqual([
     256, 1100, 1,
   ]);
-  expect(await count("audit")).toBeLessThanOrEqual(EVENTS_PER_CONNECTOR + 500);
+  expect(await count("audit WHERE action = 'preview.created'")).toBe(1200);
+  expect(await count("audit WHERE action != 'preview.created'")).toBeLessThanOrEqual(EVENTS_PER_SANDBOX + 500);
+});
+
+test("previews that expire together are recorded a slice at a time", async () => {
+  const { stub, ask, count } = newTable();
+  vi.useFakeTimers({ toFake: ["Date"] });
+  await ask("createSandbox", { id: "box", maxPorts: 256 });
+  await ask(
+    "declarePorts",
+    "box",
+    Array.from({ length: 256 }, (_, i) => ({ port: i + 1, ttlSeconds: 3600 })),
+  );
+  vi.advanceTimersByTime(3601_000);
+  await runDurableObjectAlarm(stub);
+  expect(await count("previews WHERE status = 'expired'")).toBe(100);
 });

@@ -27,7 +27,7 @@ export function guestServer(guest: PortholeGuest): McpServer {
     (input) =>
       runTool(ADVICE, async () => {
         const preview = await guest.expose(input);
-        return exposed(preview, preview.warning && `${preview.warning} Call list_ports to see which ports do listen.`);
+        return exposed(preview, preview.listening ? undefined : "Call list_ports to see which ports do listen.");
       }),
   );
   server.registerTool(

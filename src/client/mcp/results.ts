@@ -1,7 +1,7 @@
 import type { CallToolResult } from "@modelcontextprotocol/server";
 import { previewInput } from "../../core/api/inputs.ts";
 import { PortholeApiError, type SharedPreview } from "../index.ts";
-import { audienceOf, urlToOpen, warningsOf } from "../wording.ts";
+import { describeAccess, urlToOpen } from "../wording.ts";
 
 /** A model is never offered an address: those are the operator's to set. */
 export const exposeArguments = previewInput.omit({ nodeEndpoint: true, upstream: true, token: true, via: true });
@@ -32,18 +32,20 @@ export async function runTool(
   }
 }
 
-export function exposed(preview: SharedPreview, warning: string | undefined): ToolAnswer {
+export function exposed(preview: SharedPreview, advice: string | undefined): ToolAnswer {
   const link = urlToOpen(preview);
   const sentences = [
     preview.protocol === "tcp"
       ? `Port ${preview.port} is exposed. The user connects with: porthole forward ${preview.sandboxId} ${preview.port}`
       : `Port ${preview.port} is exposed at ${link}`,
-    audienceOf(preview),
+    ...describeAccess(preview),
     preview.pin && `Its PIN is ${preview.pin}; it is not shown again.`,
     preview.sharing === "link" && `The link expires at ${preview.shareExpiresAt}.`,
     preview.companions && `Its pages can also reach localhost:${preview.companions.join(", ")}.`,
-    ...warningsOf(preview),
-    warning,
+    advice,
   ];
-  return [sentences.filter(Boolean).join("\n"), { link, ...preview, warning }];
+  return [
+    sentences.filter(Boolean).join("\n"),
+    { link, ...preview, warning: [preview.warning, advice].filter(Boolean).join(" ") || undefined },
+  ];
 }

@@ -11,6 +11,8 @@ export interface Lease {
   keys: string[];
   /** The sign-in that the visitor's session was made from. */
   signIn?: string | undefined;
+  /** When the signed token that admitted the visitor expires. */
+  until?: number | undefined;
 }
 
 const digests = new WeakMap<Route, string>();
@@ -39,6 +41,7 @@ export function leaseHolds(lease: Lease, entries: ReadonlyMap<string, object | u
     return entry !== undefined && entry.enabled !== false && !entry.destroyed && !hasExpired(entry, now);
   };
   return (
+    now < (lease.until ?? Infinity) &&
     leaseKeys(lease).every(inForce) &&
     admissionDigest(entries.get(entryKey("route", lease.label)) as Route) === lease.mark
   );

@@ -8,6 +8,8 @@ export interface Identity {
   emailVerified: boolean;
   name?: string | undefined;
   orgIds: string[];
+  /** The provider left the groups out for that reason. */
+  tooManyGroups?: boolean;
 }
 
 export interface SignIn {
@@ -77,7 +79,20 @@ function judge(route: Route, credential: Credential, vouchedFor: Identity | unde
   if (admitted && (!hasAudience(route) || audienceAdmits(route, identity))) return { allowed: true, identity };
   // One message for org and audience: a stranger learns nothing about who would be admitted.
   const switchable = credential.kind === "login" && !vouchedFor;
-  return refuse("forbidden", "You do not have access to this preview.", switchable ? "switch-account" : undefined);
+  return refuse(
+    "forbidden",
+    `You do not have access to this preview.${shortcomingOf(identity)}`,
+    switchable ? "switch-account" : undefined,
+  );
+}
+
+/** What may be why. It goes by the visitor alone, and so says nothing about the preview. */
+export function shortcomingOf(identity: Identity | undefined): string {
+  if (identity?.tooManyGroups)
+    return " You are in too many groups for your identity provider to list, so none of your orgs is known.";
+  return identity && !identity.emailVerified
+    ? " Your identity provider has not verified your email address, which some previews require."
+    : "";
 }
 
 function tierAdmits(route: Route, credential: Credential, identity: Identity | undefined): boolean | Verdict {

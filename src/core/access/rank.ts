@@ -1,4 +1,5 @@
 // Admin outranks a key, which outranks a connector. A lower rank cannot undo a higher one's restriction.
+import { PortholeError } from "../errors.ts";
 import { type Address, hasAudience, type Policy, TIERS, type Tier } from "../routes/route.ts";
 import type { Actor } from "./actor.ts";
 import { rangeWithin } from "./network.ts";
@@ -12,10 +13,6 @@ export function rankOf({ kind }: Actor): number {
   return kind === "key" || kind === "user" ? RANK.key : RANK.admin;
 }
 
-export function whoOutranks(rank: number): string {
-  return rank === RANK.admin ? "the admin token" : "a manager's API key or the admin token";
-}
-
 /** Who can open a port, and for how long. */
 export interface Access extends Policy, Address {
   sharing: Tier;
@@ -23,7 +20,7 @@ export interface Access extends Policy, Address {
 }
 
 /** A link that lasts, with no list beside it, restricts nothing. */
-function restricts(access: Access): boolean {
+export function restricts(access: Access): boolean {
   const { sharing, network, forwardAuthURL, expiresAt } = access;
   const narrowTier = TIERS.indexOf(sharing) < TIERS.indexOf("link");
   return narrowTier || hasAudience(access) || !!network?.length || !!forwardAuthURL || expiresAt !== null;
@@ -51,4 +48,28 @@ export function widerSetting(asked: Access, limit: Access): string | undefined {
     ttlSeconds: (asked.expiresAt ?? Infinity) <= (limit.expiresAt ?? Infinity),
   };
   return Object.entries(holds).find(([, kept]) => !kept)?.[0];
+}
+
+/** The settings of a sandbox that the admin has named, each of which is a limit for keys. */
+export interface SandboxLimits {
+  enabled?: boolean | undefined;
+  maxPorts?: number | undefined;
+  maxSharing?: Tier | undefined;
+  expiresAt?: number | null | undefined;
+}
+
+/** The same rule for a sandbox: the setting in which a change goes past the admin's. */
+export function widerSandboxSetting(asked: SandboxLimits, limit: SandboxLimits): string | undefined {
+  const holds = {
+    enabled: !asked.enabled || limit.enabled !== false,
+    maxPorts: (asked.maxPorts ?? 0) <= (limit.maxPorts ?? Infinity),
+    maxSharing: TIERS.indexOf(asked.maxSharing ?? "private") <= TIERS.indexOf(limit.maxSharing ?? "public"),
+    ttlSeconds: asked.expiresAt === undefined || (asked.expiresAt ?? Infinity) <= (limit.expiresAt ?? Infinity),
+  };
+  return Object.entries(holds).find(([, kept]) => !kept)?.[0];
+}
+
+export function outranked(what: string, rank: number): PortholeError {
+  const who = rank === RANK.admin ? "the admin token" : "a manager's API key or the admin token";
+  return new PortholeError("forbidden", `${what} Only ${who} can change that.`);
 }

@@ -95,6 +95,8 @@ export interface Preview extends Policy, Omit<Address, "token"> {
   expiresAt: string | null;
   revokedAt: string | null;
   revokedReason: string | null;
+  /** What its owner should know, such as that nobody can open it. */
+  warning?: string | undefined;
 }
 
 /** A preview with the credentials that are shown only when they are made. */
@@ -107,7 +109,6 @@ export interface SharedPreview extends Preview {
 /** What the guest API adds to a preview. */
 export interface GuestPreview extends SharedPreview {
   listening: boolean;
-  warning?: string | undefined;
 }
 
 export interface GuestPorts extends List<GuestPreview> {
@@ -198,6 +199,8 @@ export interface SyncReport {
   applied: number;
   removed: number;
   skipped: { label: string; reason: string }[];
+  /** Routes that are in force, but that nobody can open. Left out when there are none. */
+  warnings?: { label: string; reason: string }[] | undefined;
 }
 
 export interface GatewayStatus {

@@ -1,11 +1,15 @@
 import { base64url } from "jose";
 import { PortholeError } from "../errors.ts";
+import type { Route } from "../routes/route.ts";
+import { digest } from "./secrets.ts";
 
 /** The payload of a signed token: sandbox, port, and the last valid second. */
 export interface SignedClaims {
   s: string;
   p: number;
   e: number;
+  /** Porthole's own addition: the `tokenScope` of the routes that it opens. */
+  b?: string | undefined;
 }
 
 /** The life of the tokens that the API signs. */
@@ -17,8 +21,13 @@ const encoder = new TextEncoder();
 // Bounded by the number of configured secrets.
 const importedKeys = new Map<string, CryptoKey>();
 
-export async function signToken(secret: string, { s, p, e }: SignedClaims): Promise<string> {
-  const payload = base64url.encode(JSON.stringify({ s, p, e }));
+/** What a token that a tenant has had signed is good for. A sandbox's ID alone may come to mean another org's route. */
+export function tokenScope({ previewId, orgId }: Pick<Route, "previewId" | "orgId">): string {
+  return previewId ?? digest(orgId ?? "").slice(0, 22);
+}
+
+export async function signToken(secret: string, { s, p, e, b }: SignedClaims): Promise<string> {
+  const payload = base64url.encode(JSON.stringify({ s, p, e, b }));
   const tag = await crypto.subtle.sign("HMAC", await keyFor(secret), encoder.encode(CONTEXT + payload));
   return `${payload}.${base64url.encode(new Uint8Array(tag))}`;
 }
@@ -53,8 +62,8 @@ function readClaims(token: string): SignedClaims | undefined {
   const payload = SHAPE.exec(token)?.[1];
   if (!payload) return undefined;
   try {
-    const { s, p, e } = JSON.parse(new TextDecoder().decode(base64url.decode(payload)));
-    return typeof s === "string" && typeof p === "number" && typeof e === "number" ? { s, p, e } : undefined;
+    const { s, p, e, b } = JSON.parse(new TextDecoder().decode(base64url.decode(payload)));
+    return typeof s === "string" && typeof p === "number" && typeof e === "number" ? { s, p, e, b } : undefined;
   } catch {
     return undefined;
   }

@@ -20,6 +20,8 @@ export interface ResponsePolicy extends AddressMap {
   cookiePath: string | undefined;
   /** The cache is waiting to hear whether it may keep the response, which only the app's own headers can say. */
   caching: boolean;
+  /** A browser has asked for a document. */
+  document: boolean;
 }
 
 /** Makes an app's response headers safe and true at its public origin. Names are lower case. */
@@ -41,7 +43,7 @@ export function applyResponsePolicy(status: number, sent: HeaderPairs, policy: R
   const mayVary =
     status === 304 ? joined(sent, "vary") : /^(?:$|text\/(?:html|css)\b)/i.test(joined(sent, "content-type"));
   if (policy.translated && mayVary) pairs.push(["vary", "Sec-Fetch-Dest"]);
-  if (guarded) pairs.push(["cache-control", privateCacheControl(joined(sent, "cache-control"))]);
+  if (guarded) pairs.push(["cache-control", privateCacheControl(joined(sent, "cache-control"), policy.document)]);
   const storable = policy.caching ? storableFor(status, (name) => joined(sent, name)) : undefined;
   if (storable !== undefined) pairs.push([STORABLE_HEADER, String(storable)]);
   if (embedOrigins) pairs.push(["content-security-policy", `frame-ancestors 'self' ${embedOrigins.join(" ")}`]);
@@ -98,8 +100,10 @@ function withoutPrefix(path: string, prefix: string): string {
 }
 
 /** https://www.rfc-editor.org/rfc/rfc9111#section-5.2.2.7 */
-function privateCacheControl(value: string): string {
-  if (!value) return "private";
+function privateCacheControl(value: string, document: boolean): string {
+  // A browser that showed its own copy of a page would never hear that the link was revoked.
+  const start = document && !/no-cache(?!=)|no-store/i.test(value) ? "private, no-cache" : "private";
+  if (!value) return start;
   const directives = value.match(/(?:[^,"]|"[^"]*")+/g)?.map((directive) => directive.trim()) ?? [];
-  return ["private", ...directives.filter((item) => !/^(?:$|public|private|s-maxage)/i.test(item))].join(", ");
+  return [start, ...directives.filter((item) => !/^(?:$|public|private|s-maxage)/i.test(item))].join(", ");
 }

@@ -13,6 +13,8 @@ export interface Entries {
     expiresAt: number | null;
     /** By a tenant, that is, and not by the operator. */
     madeByKey: boolean;
+    /** False until its connector has made its Tunnel object, which has to be placed near that connector. */
+    dialled?: boolean;
   };
   /** By the digest of a share link's token. */
   link: { previewId: string; expiresAt: number };

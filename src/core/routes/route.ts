@@ -86,7 +86,7 @@ export function hasAudience(route: Policy): boolean {
 }
 
 /** The tiers that a sign-in or an API key opens. */
-export function needsIdentity({ sharing }: Route): boolean {
+export function needsIdentity({ sharing }: Pick<Route, "sharing">): boolean {
   return sharing === "private" || sharing === "org" || sharing === "authenticated";
 }
 

@@ -1,5 +1,4 @@
 import * as z from "zod";
-import { PortholeError } from "../errors.ts";
 import {
   addressFields,
   combinationProblem,
@@ -11,9 +10,6 @@ import {
   sandboxIdField,
 } from "./fields.ts";
 import type { Route } from "./route.ts";
-
-export const MAX_SYNC_BYTES = 32 * 1024 * 1024;
-const MAX_SYNC_ENTRIES = 200_000;
 
 /** One entry of a route set. An unroutable entry still claims its label for its sandbox. */
 export type Claim = { label: string; sandboxId: string } & ({ route: Route } | { reason: string });
@@ -31,28 +27,6 @@ const entrySchema = z.object({
 });
 
 const FIELD_BY_LOWER_CASE = new Map(Object.keys(entrySchema.shape).map((name) => [name.toLowerCase(), name]));
-
-/** The entries of either wire form: a bare array, or an object with `routes`. */
-export function parseRouteSet(text: string): unknown[] {
-  let body: unknown;
-  try {
-    body = JSON.parse(text);
-  } catch {
-    // The parser's own message quotes the text, which holds tokens.
-    throw new PortholeError("bad_request", "The body is not valid JSON.");
-  }
-  if (isRecord(body)) {
-    const routes = Object.entries(body).findLast(([key]) => key.toLowerCase() === "routes")?.[1];
-    body = routes === null ? [] : routes;
-  }
-  if (!Array.isArray(body)) {
-    throw new PortholeError("bad_request", 'The body must be an array of routes, or {"routes": [...]}.');
-  }
-  if (body.length > MAX_SYNC_ENTRIES) {
-    throw new PortholeError("too_large", `A route set holds at most ${MAX_SYNC_ENTRIES} entries.`);
-  }
-  return body;
-}
 
 export function readClaim(entry: unknown, forwardAuthAllow: readonly string[]): Claim {
   if (!isRecord(entry)) return { label: "", sandboxId: "", reason: "an entry must be an object" };

@@ -42,6 +42,8 @@ export interface Settings {
   clientTimeoutMs: number;
   /** Requests per ten seconds where no rate-limit binding exists; 0 is unlimited. */
   rates: { address: number; label: number };
+  /** What one org may hold and do. The admin is exempt, and 0 is unlimited. */
+  quotas: { sandboxes: number; previews: number; writesPerMinute: number };
   selfHosted: boolean;
   trustedProxies: string[];
 }
@@ -86,6 +88,11 @@ export function parseSettings(env: object): Settings {
     rates: {
       address: read.integer("RATE_PER_ADDRESS", 20_000, 0, 1e9),
       label: read.integer("RATE_PER_LABEL", 50_000, 0, 1e9),
+    },
+    quotas: {
+      sandboxes: read.integer("ORG_SANDBOXES", 20_000, 0, 1e9),
+      previews: read.integer("ORG_PREVIEWS", 20_000, 0, 1e9),
+      writesPerMinute: read.integer("ORG_WRITES_PER_MINUTE", 12_000, 0, 1e9),
     },
     selfHosted: listener !== undefined,
     trustedProxies: read.list("TRUSTED_PROXIES", (item) => isRange(item) && item, "CIDR ranges"),

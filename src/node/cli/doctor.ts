@@ -45,6 +45,7 @@ async function doctor(given: string | undefined, { json }: { json?: boolean }): 
   await run("settings", async () => {
     const health = await get(`${url}/healthz`);
     const text = await health.text();
+    if (text.startsWith("degraded: ")) return fail(text.slice(0, 200));
     if (text !== "ok") return fail(refusalOf(health.status, text, url).message);
     // An API key is enough for the round trip, though not for the status.
     status = await client

@@ -82,7 +82,6 @@ async function exposePort({ port, protocol }: Port, options: ExposeOptions): Pro
   printPreview(preview, options);
   const cutShort = options.ttl && Date.parse(preview.expiresAt ?? "") < Date.now() + (options.ttl - 60) * 1000;
   if (cutShort) note("The preview keeps its earlier expiry. To put that off, add --replace.");
-  if ("warning" in preview && preview.warning) note(preview.warning);
 }
 
 async function declarePorts(file: string, options: ExposeOptions): Promise<void> {

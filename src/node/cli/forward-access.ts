@@ -6,7 +6,8 @@ import { nodeFetch } from "../io/net.ts";
 import { gatewayClient, gatewayFromEnv } from "./gateway-client.ts";
 import { UsageError } from "./options.ts";
 
-/** Signed tokens and sessions last an hour. */
+const LINK_SECONDS = 24 * 3600;
+/** Sessions last an hour. */
 const RENEW_MS = 45 * 60 * 1000;
 
 type Credentials = Record<string, string>;
@@ -36,12 +37,18 @@ export async function findAccess(sandboxId: string, port: number): Promise<Acces
   const { url, sharing } = preview;
   if (sharing === "public") return { url, headers: async () => ({}) };
   if (sharing === "pin") return { url, headers: renewing(() => enterPin(url)) };
-  if (sharing !== "link") return accessByKey(client, preview);
-  // Unlike a share link, a signed token does not end an open connection when it expires.
-  const sign = async (): Promise<Credentials> => ({
-    "porthole-token": new URL((await client.sandbox(sandboxId).signUrl(port)).url).searchParams.get("token") ?? "",
-  });
-  return { url, headers: renewing(sign) };
+  return sharing === "link" ? accessByLink(client, preview) : accessByKey(client, preview);
+}
+
+/** A connection ends when what admitted it expires, so this takes the longest link there is, and soon a new one. */
+function accessByLink(client: Porthole, { id, url }: Preview): Access {
+  const made: string[] = [];
+  const mint = async (): Promise<Credentials> => {
+    const link = await client.links.create(id, { ttlSeconds: LINK_SECONDS });
+    made.push(link.id);
+    return { "porthole-token": /tk_[\w-]{43}/.exec(link.url)?.[0] ?? "" };
+  };
+  return { url, headers: renewing(mint), release: () => Promise.all(made.map((each) => client.links.revoke(each))) };
 }
 
 /** The admin token opens no preview itself, so it makes a key for as long as the command runs. */

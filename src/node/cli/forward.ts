@@ -52,7 +52,7 @@ async function forward(sandboxId: string, { guest, local }: Ports, { json }: { j
     // A plain close would make a transfer that is cut short look complete.
     for (const socket of open) if (!socket.writableEnded) socket.resetAndDestroy();
   } finally {
-    await access.release?.().catch(() => note("The temporary key could not be revoked; porthole key ls shows it."));
+    await access.release?.().catch(() => note("The temporary key or link could not be revoked."));
   }
 }
 

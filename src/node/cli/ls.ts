@@ -22,7 +22,7 @@ const COLUMNS: Columns<Preview> = {
   STATUS: ({ status }) => status,
   EXPIRES: ({ expiresAt }) => when(expiresAt),
   URL: ({ url }) => url,
-  NOTE: ({ revokedReason, description }) => revokedReason ?? description,
+  NOTE: ({ revokedReason, warning, description }) => revokedReason ?? warning ?? description,
 };
 
 export function addLs(program: Command): void {

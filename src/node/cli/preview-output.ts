@@ -1,6 +1,6 @@
 import { renderUnicodeCompact } from "uqr";
 import type { SharedPreview } from "../../client/index.ts";
-import { audienceOf, urlToOpen, warningsOf } from "../../client/wording.ts";
+import { describeAccess, urlToOpen } from "../../client/wording.ts";
 import { fromNow } from "../../core/time/relative-time.ts";
 import { note, paint, plain, print, printJson } from "./terminal.ts";
 
@@ -12,7 +12,7 @@ export function printPreview(preview: SharedPreview, { json, qr }: { json?: bool
   }
   printLink(urlToOpen(preview), qr);
   if (preview.pin) print(`PIN: ${plain(preview.pin)}`);
-  for (const line of [audienceOf(preview), ...warningsOf(preview)]) note(line);
+  for (const line of describeAccess(preview)) note(line);
   if (preview.sharing === "link" && preview.shareExpiresAt) {
     note(`The link expires ${fromNow(preview.shareExpiresAt)}. For another: porthole link ${preview.label}`);
   } else if (preview.expiresAt) note(`It expires ${fromNow(preview.expiresAt)}.`);

@@ -95,6 +95,8 @@ async function serve(options: ServeOptions): Promise<void> {
     await front?.close();
   } finally {
     data.release();
+    // Lines that nobody reads would keep the process alive.
+    setTimeout(() => process.exit(), 1000).unref();
   }
 }
 
@@ -140,6 +142,8 @@ function gatherSettings(
     PORTHOLE_TRUSTED_PROXIES: options.trustedProxy?.join(","),
     PORTHOLE_SELF_HOSTED: secure ? "https" : "http",
   });
+  // Each start of workerd gets its own.
+  env.PORTHOLE_RUN_ID = "";
   env.PORTHOLE_SESSION_SECRET ||= data.sessionSecret();
   if (/(^|\.)localhost\.?$/i.test(env.PORTHOLE_DOMAIN ?? "")) env.PORTHOLE_PUBLIC_PORT ||= String(port);
   return env;
@@ -162,7 +166,7 @@ async function claimPorts(addresses: HostPort[]): Promise<HostPort[]> {
 /** Runs workerd until a signal comes, and starts it again should it die. */
 async function supervise(options: WorkerdOptions, interrupted: Promise<void>, onReady: () => void): Promise<void> {
   for (;;) {
-    const workerd = await startWorkerd(options);
+    const workerd = await startWorkerd({ ...options, env: { ...options.env, PORTHOLE_RUN_ID: randomName(12) } });
     onReady();
     const cause = await Promise.race([workerd.exited, interrupted]);
     if (cause === undefined) return workerd.stop();

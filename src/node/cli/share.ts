@@ -50,7 +50,7 @@ async function share(port: number, more: number[], options: ShareOptions): Promi
     const preview = await handle.expose({
       ...previewInputOf(port, options),
       companions,
-      sharing: options.sharing ?? "link",
+      sharing: options.sharing ?? (options.allowEmail ? "authenticated" : "link"),
     });
     for (const each of ports) {
       if (!(await isListening(each)))

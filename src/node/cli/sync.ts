@@ -20,5 +20,6 @@ export function addSync(program: Command): void {
       if (options.json) return printJson(report);
       print(`Applied ${report.applied}, removed ${report.removed}, skipped ${report.skipped.length}.`);
       for (const { label, reason } of report.skipped) print(plain(`  skipped ${label || "(no label)"}: ${reason}`));
+      for (const { label, reason } of report.warnings ?? []) print(plain(`  nobody can open ${label}: ${reason}`));
     });
 }

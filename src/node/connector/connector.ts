@@ -2,7 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { PortholeApiError } from "../../client/transport.ts";
 import { randomName } from "../../core/credentials/secrets.ts";
 import { backoff } from "../../core/time/deadline.ts";
-import { CLOSE, TUNNEL_PROTOCOL } from "../../tunnel/protocol.ts";
+import { CLOSE, FORKED, TUNNEL_PROTOCOL } from "../../tunnel/protocol.ts";
 import { windowBudget } from "../../tunnel/window.ts";
 import { MuxSocket } from "../io/mux-socket.ts";
 import type { DialPolicy } from "./destinations.ts";
@@ -15,6 +15,12 @@ export const KEEP_ALIVE_MS = 10_000;
 /** A sibling of a lost connection has this long to show that it survived. */
 const SIBLING_PATIENCE_MS = 2000;
 const MAX_BACKOFF_MS = 5000;
+/** A gateway that says it is overloaded is given far more time, or the redials would keep it so. */
+const OVERLOADED_BACKOFF_MS = [2000, 60_000] as const;
+const TOOK_OVER = "Another connector took over this sandbox.";
+const IS_A_COPY =
+  "A copy of this connector is serving the sandbox, as after a fork. To serve this one too, enrol it as a new sandbox: " +
+  "porthole sandbox create, and then porthole connect with the new token.";
 
 export interface ConnectorOptions {
   url: string;
@@ -34,7 +40,10 @@ export class Connector {
   readonly #live = new Map<string, MuxSocket>();
   readonly #stopping = new AbortController();
   #connected: boolean | undefined;
-  #replaced = false;
+  /** Why, once another connector has this one's place. */
+  #replaced: string | undefined;
+  /** How many dials in a row the gateway has had no room for. */
+  #turnedAway = 0;
   #lostOne = false;
   #hasConnected = false;
   #wake: (() => void) | undefined;
@@ -50,7 +59,7 @@ export class Connector {
     let [failures, stableAt] = [0, 0];
     try {
       while (!signal.aborted) {
-        if (this.#replaced) throw new PortholeApiError(409, "conflict", "Another connector took over this sandbox.");
+        if (this.#replaced) throw new PortholeApiError(409, "conflict", this.#replaced);
         if (this.#lostOne) {
           this.#lostOne = false;
           // A connection that is accepted and soon dropped counts as a failure too.
@@ -101,18 +110,20 @@ export class Connector {
       // Only the gateway's own word is final. A proxy's 401 or 404 may pass.
       const { status, code, message } = error as PortholeApiError;
       if ([400, 401, 403].includes(status) && code !== "bad_response") throw error;
+      this.#turnedAway = status === 429 || status === 503 ? this.#turnedAway + 1 : 0;
       this.#report(message);
       return false;
     } finally {
       this.#stopping.signal.removeEventListener("abort", abort);
     }
     this.#hasConnected = true;
+    this.#turnedAway = 0;
     socket.keepAlive(KEEP_ALIVE_MS);
     this.#live.set(id, socket);
     socket.closed.then(({ code, reason }) => {
       this.#live.delete(id);
       this.#lostOne = true;
-      this.#replaced ||= code === CLOSE.replaced;
+      if (code === CLOSE.replaced) this.#replaced ??= reason === FORKED ? IS_A_COPY : TOOK_OVER;
       this.#report(`The connection closed: ${reason || `code ${code}`}.`);
       this.#wake?.();
     });
@@ -121,7 +132,11 @@ export class Connector {
   }
 
   #pause(failures: number): Promise<unknown> {
-    return sleep(backoff(failures, 100, MAX_BACKOFF_MS), null, { signal: this.#stopping.signal }).catch(() => null);
+    const ms =
+      this.#turnedAway > 0
+        ? backoff(this.#turnedAway - 1, ...OVERLOADED_BACKOFF_MS)
+        : backoff(failures, 100, MAX_BACKOFF_MS);
+    return sleep(ms, null, { signal: this.#stopping.signal }).catch(() => null);
   }
 
   #report(cause?: string): void {

@@ -83,5 +83,9 @@ async function withListening(preview: SharedPreview, ports: number[] | null): Pr
   }
   const listening = !silent.includes(preview.port);
   const warning = `Nothing listens on localhost:${silent.join(", ")} yet.${listening ? "" : " Visitors see a waiting page until something does."}`;
-  return { ...preview, listening, warning: silent.length > 0 ? warning : undefined };
+  return {
+    ...preview,
+    listening,
+    warning: [preview.warning, silent.length > 0 && warning].filter(Boolean).join(" ") || undefined,
+  };
 }

@@ -38,7 +38,13 @@ export async function checkRoundTrip(client: Porthole, url: string): Promise<Fin
         `the link gets ${response.status} ${response.headers.get("porthole-error") ?? "from something else"}`,
       );
     if (path !== ODD_PATH) return warn("the link opens, but something in front of the gateway rewrites URLs");
-    return ok(`a link opened in ${Date.now() - started} ms, and a stranger was refused`);
+    const tookMs = Date.now() - started;
+
+    await new Promise((closed) => app.close(closed).closeAllConnections());
+    const waiting = await get(`${preview.shareUrl}/`);
+    if (!(await waiting.text()).includes("preview_unavailable"))
+      return warn("the link opens, but something in front of the gateway replaces its 502, which is the waiting page");
+    return ok(`a link opened in ${tookMs} ms, and a stranger was refused`);
   } finally {
     connector?.stop();
     await running;

@@ -1,6 +1,7 @@
 import type { IncomingMessage } from "node:http";
 import { WebSocket } from "ws";
 import { PortholeApiError, refusalOf } from "../../client/transport.ts";
+import { USER_AGENT } from "../../core/version.ts";
 import { MAX_FRAME_BYTES, ProtocolError } from "../../tunnel/frames.ts";
 import { Mux, type MuxOptions } from "../../tunnel/mux.ts";
 import { CLOSE } from "../../tunnel/protocol.ts";
@@ -29,7 +30,7 @@ export class MuxSocket {
   constructor({ url, protocol, headers, signal, budget, onOpen }: Dial) {
     const socket = new WebSocket(url.replace(/^http/, "ws"), protocol, {
       ...dialOptions(url),
-      headers,
+      headers: { "user-agent": USER_AGENT, ...headers },
       handshakeTimeout: HANDSHAKE_TIMEOUT_MS,
       maxPayload: MAX_FRAME_BYTES,
       // Deflate makes a tunnel six times slower, and apps compress for themselves.

@@ -6,6 +6,7 @@ import { Readable } from "node:stream";
 import { HttpsProxyAgent } from "https-proxy-agent";
 import { getProxyForUrl } from "proxy-from-env";
 import { isLocalhostName, isLoopbackHost } from "../../core/http/hosts.ts";
+import { USER_AGENT } from "../../core/version.ts";
 
 export interface HostPort {
   host: string;
@@ -35,7 +36,10 @@ export function dialOptions(url: string): { lookup: LookupFunction; agent?: http
 /** As much of `fetch` as the SDK uses, with `dialOptions`: Node 20's own takes neither a proxy nor a resolver. */
 export function nodeFetch(url: string, init: RequestInit): Promise<Response> {
   return new Promise((resolve, reject) => {
-    const headers = Object.fromEntries(new Headers(init.headers));
+    const headers: Record<string, string> = {
+      "user-agent": USER_AGENT,
+      ...Object.fromEntries(new Headers(init.headers)),
+    };
     const body = init.body ? new Blob([init.body as string | Blob]) : undefined;
     if (body) headers["content-length"] = String(body.size);
     const options = { method: init.method, headers, signal: init.signal ?? undefined, ...dialOptions(url) };

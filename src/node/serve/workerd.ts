@@ -6,6 +6,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
 import type { Readable } from "node:stream";
+import { canFillUp, relayLines } from "./log-relay.ts";
 
 /** How long requests under way get to finish. Sockets that never end would hold a shutdown for ever. */
 const DRAIN_MS = 3000;
@@ -36,10 +37,12 @@ export async function startWorkerd({ files, env, sockets, log }: WorkerdOptions)
     const config = join(directory, [...files.keys()][0] as string);
     const child = spawn(binary, ["serve", config, "--control-fd", "3"], {
       env: { ...process.env, ...env },
-      stdio: ["ignore", log ?? "inherit", log ?? "inherit", "pipe"],
+      stdio: ["ignore", ...[1, 2].map((fd) => log ?? (canFillUp(fd) ? "pipe" : "inherit")), "pipe"],
       // Its own process group, so that Ctrl-C reaches it as a drain and not as a kill.
       detached: process.platform !== "win32",
     });
+    if (child.stdout) relayLines(child.stdout, process.stdout);
+    if (child.stderr) relayLines(child.stderr, process.stderr);
     await once(child, "spawn");
     const exited = once(child, "exit").then(([code, signal]) => String(signal ?? `code ${code}`));
     tieToThisProcess(child);

@@ -94,7 +94,7 @@ export async function authenticate(visit: Visit): Promise<Actor> {
 /** The content type is not asked for: a bearer, not a cookie, authorises, so no form can forge a call. */
 async function readJson(request: Request): Promise<unknown> {
   checkDeclaredLength(request.headers, MAX_API_BODY_BYTES);
-  const text = await readText(request.body, MAX_API_BODY_BYTES);
+  const text = await readText(request.body, { bytes: MAX_API_BODY_BYTES, seconds: 30 });
   try {
     return text.trim() === "" ? {} : JSON.parse(text);
   } catch {

@@ -6,6 +6,7 @@ import { JWKS_PATH, serveJwks } from "../identity/assertions.ts";
 import { errorResponse } from "../pages/error.ts";
 import { addAccounts } from "./accounts.ts";
 import type { Api } from "./endpoint.ts";
+import { describeHealth } from "./health.ts";
 import { addLinks } from "./links.ts";
 import { serveMcp } from "./mcp.ts";
 import { addOperatorCalls } from "./operator.ts";
@@ -31,7 +32,7 @@ api.notFound((c) => {
   return response;
 });
 
-api.get("/healthz", (c) => c.text("ok"));
+api.get("/healthz", async (c) => c.text(await describeHealth(c.env.visit)));
 api.get(JWKS_PATH, (c) => serveJwks(c.env.visit));
 api.use(async (c, next) => (apiIsOn(c.env.visit.settings) ? next() : c.notFound()));
 

@@ -32,9 +32,9 @@ export function addLinks(api: Api): void {
     body: signedUrlInput,
     result: signedUrl,
     async handle({ visit: { settings }, manage, body: { sandbox, port } }) {
-      const label = await manage("approveSigning", sandbox, port);
+      const { label, scope } = await manage("approveSigning", sandbox, port);
       const expiry = Math.floor(Date.now() / 1000) + SIGNED_URL_SECONDS;
-      const token = await signToken(settings.previewSecrets[0], { s: sandbox, p: port, e: expiry });
+      const token = await signToken(settings.previewSecrets[0], { s: sandbox, p: port, e: expiry, b: scope });
       return { url: `${publicOrigin(settings, label)}/?token=${token}`, expires_unix: expiry };
     },
   });

@@ -9,6 +9,7 @@ import { providerOf } from "../identity/provider.ts";
 import { asPortholeError } from "../logging/log.ts";
 import type { Visit } from "../visit/visit.ts";
 import { type Api, authenticate, endpoint } from "./endpoint.ts";
+import { findStorageProblem } from "./health.ts";
 import { gatewayStatus } from "./outputs.ts";
 
 const BACKUP_TYPE = "application/x-ndjson";
@@ -29,7 +30,7 @@ export function addOperatorCalls(api: Api): void {
       );
       const oidc = settings.oidc ? { issuer: settings.oidc.issuer, problem: problem ?? null } : null;
       const defaultHostMode = await manage("defaultHostMode");
-      const warnings = findWarnings(visit, defaultHostMode);
+      const warnings = [(await findStorageProblem(visit.env)) ?? [], findWarnings(visit, defaultHostMode)].flat();
       return { version: VERSION, apiUrl: publicOrigin(settings, "api"), oidc, defaultHostMode, warnings };
     },
   });

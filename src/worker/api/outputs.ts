@@ -46,6 +46,7 @@ export const preview = z.object({
   expiresAt: time.nullable(),
   revokedAt: time.nullable(),
   revokedReason: text,
+  warning: z.string().optional(),
   ...policyFields,
   ...shownAddressFields,
 }) satisfies z.ZodType<Api.Preview>;

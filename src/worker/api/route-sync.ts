@@ -1,6 +1,6 @@
 import { bearerOf } from "../../core/credentials/secrets.ts";
 import { PortholeError } from "../../core/errors.ts";
-import { MAX_SYNC_BYTES } from "../../core/routes/sync.ts";
+import { MAX_SYNC_BYTES } from "../../core/routes/route-set-reader.ts";
 import { isAdminToken } from "../../core/settings/settings.ts";
 import { routeTable } from "../bindings/objects.ts";
 import { unwrapOutcome } from "../directory/directory.ts";

@@ -1,5 +1,5 @@
 import { sandboxChanges, sandboxInput, sandboxQuery } from "../../core/api/inputs.ts";
-import { withTunnelStatus } from "../directory/manage.ts";
+import { asReported, withTunnelStatus } from "../directory/manage.ts";
 import { type Api, endpoint } from "./endpoint.ts";
 import { listOf, sandbox, sandboxWithToken } from "./outputs.ts";
 
@@ -10,20 +10,16 @@ export function addSandboxes(api: Api): void {
     body: sandboxInput,
     result: sandboxWithToken,
     statuses: [201],
-    async handle({ manage, body }) {
-      // Its Tunnel is not asked: the connector's dial should be what creates that, near the sandbox.
-      const created = await manage("createSandbox", body);
-      return { ...created, connected: false, connections: 0, openStreams: 0, lastActiveAt: null };
-    },
+    handle: async ({ manage, body }) => asReported(await manage("createSandbox", body)),
   });
   endpoint(api, "GET /v1/sandboxes", {
     name: "listSandboxes",
     summary: "List sandboxes, newest first",
     query: sandboxQuery,
     result: listOf(sandbox),
-    async handle({ visit, manage, query }) {
+    async handle({ manage, query }) {
       const { items, nextCursor } = await manage("listSandboxes", query);
-      return { items: await Promise.all(items.map((item) => withTunnelStatus(visit.env, item))), nextCursor };
+      return { items: items.map(asReported), nextCursor };
     },
   });
   endpoint(api, "GET /v1/sandboxes/{id}", {

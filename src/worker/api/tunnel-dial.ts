@@ -1,8 +1,8 @@
 import { bearerOf, digest } from "../../core/credentials/secrets.ts";
 import { PortholeError } from "../../core/errors.ts";
-import { type Entries, entryKey } from "../../core/routes/entries.ts";
 import { offers, TUNNEL_PROTOCOL } from "../../tunnel/protocol.ts";
 import { tunnelFor } from "../bindings/objects.ts";
+import { knownContinent } from "../directory/directory.ts";
 import { DETAILS_HEADER, DIAL_URL, type TunnelDial } from "../transport/tunnel-call.ts";
 import type { Visit } from "../visit/visit.ts";
 
@@ -11,22 +11,30 @@ export async function dialTunnel(
   { request, env, directory, notes }: Visit,
   query: Record<string, string | undefined>,
 ): Promise<Response> {
-  // Past the cache: a token that was just replaced must not win a connection that then lasts.
+  // From the cache, so that a storm of redials stays off the table. The Tunnel soon drops a token that was just replaced.
   const token = bearerOf(request.headers.get("authorization"));
-  const body = token && (await directory.lookup([entryKey("connector", digest(token))], 0)).bodies[0];
-  if (!body) {
+  const entry = token && (await directory.find("connector", digest(token)));
+  if (!entry) {
     throw new PortholeError("unauthenticated", "A tunnel needs the connector token of a sandbox that has not ended.");
   }
   if (!offers(request.headers, TUNNEL_PROTOCOL)) {
     throw new PortholeError("bad_request", `A tunnel is a WebSocket with the subprotocol ${TUNNEL_PROTOCOL}.`);
   }
-  const { sandboxId, epoch }: Entries["connector"] = JSON.parse(body);
+  const { sandboxId, epoch } = entry;
   notes.sandbox = sandboxId;
   const { instance = "", id = "", keep } = query;
   if (![instance, id, keep ?? ""].every((name) => /^[\w-]{0,64}$/.test(name))) {
     throw new PortholeError("bad_request", "instance, id and keep must be at most 64 letters and digits.");
   }
-  const dial: TunnelDial = { epoch, instance, id, keep, resume: query.resume === "1" };
+  const dial: TunnelDial = {
+    sandboxId,
+    continent: knownContinent(),
+    epoch,
+    instance,
+    id,
+    keep,
+    resume: query.resume === "1",
+  };
   const headers = { upgrade: "websocket", [DETAILS_HEADER]: JSON.stringify(dial) };
   return tunnelFor(env, sandboxId).fetch(DIAL_URL, { headers });
 }

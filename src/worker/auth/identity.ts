@@ -1,11 +1,12 @@
 import * as z from "zod";
+import { type Claims, claimAt, emailIsVerified, groupsWereLeftOut } from "../../core/access/claims.ts";
 import type { Identity } from "../../core/access/policy.ts";
 import { PortholeError } from "../../core/errors.ts";
 import { tunnelOf } from "../../core/routes/route.ts";
 import type { OidcSettings, Settings } from "../../core/settings/settings.ts";
-import type { Claims } from "../identity/provider.ts";
 import { log } from "../logging/log.ts";
 import { readText } from "../transport/bodies.ts";
+import { awaitFirstDial } from "../transport/first-dial.ts";
 import { jsonPost, type Outbound, sendByFetch } from "../transport/outbound.ts";
 import { sendByTunnel } from "../transport/tunnel-call.ts";
 import type { Visit } from "../visit/visit.ts";
@@ -20,15 +21,23 @@ const resolution = z.object({ orgIds: z.array(z.string()).nullable() });
 export async function identityOf(visit: Visit, oidc: OidcSettings, claims: Claims): Promise<Identity> {
   const text = (value: unknown): string | undefined => (typeof value === "string" && value ? value : undefined);
   const email = text(claims.email);
-  const flag = claims.email_verified ?? oidc.assumeEmailVerified;
-  const emailVerified = email !== undefined && (flag === true || flag === "true");
+  const emailVerified = email !== undefined && (emailIsVerified(claims) ?? oidc.assumeEmailVerified);
 
   const { resolver } = visit.settings;
   let orgIds: string[] = [];
-  if (!resolver) orgIds = [claims[oidc.groupsClaim]].flat().flatMap((group) => text(group) ?? []);
+  if (!resolver) orgIds = [claimAt(claims, oidc.groupsClaim)].flat().flatMap((group) => text(group) ?? []);
   // The resolver creates an account for the address, so it hears only of verified ones.
   else if (emailVerified) orgIds = await resolveOrgs(visit, resolver, email);
-  return { subject: String(claims.sub), email, emailVerified, name: text(claims.name)?.slice(0, 200), orgIds };
+  const identity = {
+    subject: String(claims.sub),
+    email,
+    emailVerified,
+    name: text(claims.name)?.slice(0, 200),
+    orgIds,
+  };
+  return !resolver && orgIds.length === 0 && groupsWereLeftOut(claims)
+    ? { ...identity, tooManyGroups: true }
+    : identity;
 }
 
 async function resolveOrgs(
@@ -44,7 +53,7 @@ async function resolveOrgs(
     const response = await send(visit, outbound);
     cause = response.ok ? "its answer is malformed" : `it answered ${response.status}`;
     if (response.ok)
-      return resolution.parse(JSON.parse(await readText(response.body, MAX_RESOLVER_BYTES))).orgIds ?? [];
+      return resolution.parse(JSON.parse(await readText(response.body, { bytes: MAX_RESOLVER_BYTES }))).orgIds ?? [];
   } catch {
     if (outbound.signal?.aborted) cause = `no answer within ${RESOLVER_TIMEOUT_MS / 1000} s`;
   }
@@ -52,14 +61,13 @@ async function resolveOrgs(
   throw new PortholeError("auth_unavailable", `The identity resolver failed: ${cause}.`);
 }
 
-async function send({ env, settings, directory }: Visit, outbound: Outbound): Promise<Response> {
+async function send(visit: Visit, outbound: Outbound): Promise<Response> {
+  const { env, settings, directory } = visit;
   const id = tunnelOf(settings.via);
   if (id === undefined) return sendByFetch(env, settings.via, outbound);
   const entry = await directory.find("sandbox", id);
   // Whoever carries this call decides everyone's orgs, so it has to be the operator's own sandbox.
-  return sendByTunnel(
-    env,
-    { id, entry: entry?.enabled && !entry.destroyed && !entry.madeByKey ? entry : undefined },
-    outbound,
-  );
+  const carrier = { id, entry: entry?.enabled && !entry.destroyed && !entry.madeByKey ? entry : undefined };
+  if (carrier.entry?.dialled === false) await awaitFirstDial(visit, carrier);
+  return sendByTunnel(env, carrier, outbound);
 }

@@ -16,6 +16,13 @@ export interface Env {
   ANALYTICS?: AnalyticsEngineDataset;
   /** Set by `porthole serve`. */
   PORTHOLE_SELF_HOSTED?: string;
+  PORTHOLE_RUN_ID?: string;
+  VERSION?: WorkerVersionMetadata;
+}
+
+/** Changes whenever the gateway has been restarted or deployed. */
+export function runIdOf(env: Env): string {
+  return env.PORTHOLE_RUN_ID ?? env.VERSION?.id ?? "";
 }
 
 export interface Config {

@@ -2,6 +2,7 @@ import type { RouteReplica, RouteTable, Tunnel } from "../../../durable-objects/
 import { BoundedMap } from "../../core/bounded-map.ts";
 import type { Failure } from "../../core/errors.ts";
 import { backoff, sleep } from "../../core/time/deadline.ts";
+import { log } from "../logging/log.ts";
 import type { Env } from "./env.ts";
 
 export type { ArgumentsOf, OperationName, ResultOf } from "../../../durable-objects/index.ts";
@@ -16,40 +17,48 @@ export interface Committed<T> {
 /** How a refusal crosses RPC, which keeps no fields of a thrown error. */
 export type Outcome<T> = Committed<T> | { failure: Failure };
 
-export function routeTable(env: Env): DurableObjectStub<RouteTable> {
-  return env.ROUTE_TABLE.getByName("routes");
+export interface TunnelStatus {
+  connections: number;
+  openStreams: number;
+  lastActiveAt: number | null;
 }
 
-export function routeReplica(
-  env: Env,
-  name: string,
-  near?: DurableObjectLocationHint,
-): DurableObjectStub<RouteReplica> {
-  return env.ROUTE_REPLICA.getByName(name, near && { locationHint: near });
+export type StubOptions = DurableObjectNamespaceGetDurableObjectOptions;
+
+export function routeTable(env: Env, options?: StubOptions): DurableObjectStub<RouteTable> {
+  return env.ROUTE_TABLE.getByName("routes", options);
+}
+
+export function routeReplica(env: Env, name: string, options: StubOptions): DurableObjectStub<RouteReplica> {
+  return env.ROUTE_REPLICA.getByName(name, options);
 }
 
 /** Deriving an ID takes two hashes. Unlike a stub, it may outlive its request. */
 const tunnelIds = new BoundedMap<string, DurableObjectId>(2000);
 
-export function tunnelFor(env: Env, sandboxId: string): DurableObjectStub<Tunnel> {
+export function tunnelFor(env: Env, sandboxId: string, options?: StubOptions): DurableObjectStub<Tunnel> {
   let id = tunnelIds.get(sandboxId);
   if (!id) {
     id = env.TUNNEL.idFromName(sandboxId);
     tunnelIds.set(sandboxId, id);
   }
-  return env.TUNNEL.get(id);
+  return env.TUNNEL.get(id, options);
 }
 
+/** https://developers.cloudflare.com/durable-objects/best-practices/automatic-retries/ */
+const ONCE: StubOptions = { retry: { maxRetries: 0 } };
+
 /**
- * Repeats a call that is safe to repeat when its object was restarted under it. `call` must make a new stub.
- * https://developers.cloudflare.com/durable-objects/best-practices/error-handling/
+ * Repeats a call that is safe to repeat, also when its object was reset under it, which the runtime would not.
+ * `call` must make a new stub with the options that it is given: they turn off the runtime's retries, which would multiply these.
  */
-export async function withRetries<T>(call: () => Promise<T>): Promise<T> {
+export async function withRetries<T>(call: (once: StubOptions) => Promise<T>): Promise<T> {
   for (let attempt = 0; ; attempt++) {
     try {
-      return await call();
+      return await call(ONCE);
     } catch (error) {
-      const { retryable, overloaded } = error as { retryable?: boolean; overloaded?: boolean };
+      const { retryable, overloaded, durableObjectReset: reset } = error as Record<string, boolean | undefined>;
+      if (overloaded || reset) log("object_failed", { overloaded, reset, attempt });
       if (!retryable || overloaded || attempt === 2) throw error;
       await sleep(backoff(attempt, 50, 400));
     }

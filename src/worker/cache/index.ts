@@ -1,9 +1,9 @@
+import { joinBytes } from "../../core/bytes.ts";
 import { digest } from "../../core/credentials/secrets.ts";
 import { personalPart, STORABLE_HEADER } from "../../core/http/caching.ts";
 import { commaList, type HeaderPairs } from "../../core/http/header-map.ts";
 import type { Route } from "../../core/routes/route.ts";
 import type { Settings } from "../../core/settings/settings.ts";
-import { joinBytes } from "../../tunnel/messages.ts";
 import { headerOf } from "../../tunnel/protocol.ts";
 import { Budget } from "../../tunnel/window.ts";
 import { bodyOf, chunksOf } from "../transport/bodies.ts";

@@ -1,8 +1,10 @@
 // A browser learns of each level of a page's imports only from the level before, one round trip at a time.
 // Told of them all with the document, it asks for them all at once.
+
 import { BoundedMap } from "../../core/bounded-map.ts";
 import { digest } from "../../core/credentials/secrets.ts";
 import { type Route, routeBinding } from "../../core/routes/route.ts";
+import { steadyNow } from "../../core/time/steady-clock.ts";
 import { headerOf } from "../../tunnel/protocol.ts";
 import type { Send } from "../transport/outbound.ts";
 import { withHeaders } from "../transport/responses.ts";
@@ -45,7 +47,7 @@ export function withPreloadHints({ headers, settings }: Visit, route: Route, tar
     const [response, path] = [await send(outbound), target.split("?")[0] as string];
     if (!isModule) return announce(response, visitor, path.slice(0, 200));
     const page = pages.get(latest.get(visitor) ?? "");
-    if (page && Date.now() - page.loadedAt < LOAD_MS)
+    if (page && steadyNow() - page.loadedAt < LOAD_MS)
       learn(page, path, isStaticModule(response, target) ? target : undefined, limit);
     return response;
   };
@@ -55,7 +57,7 @@ function announce(response: Response, visitor: string, path: string): Response {
   // A policy may allow scripts by a nonce, which a hint would lack.
   if ((response.status !== 200 && response.status !== 304) || response.headers.has("content-security-policy"))
     return response;
-  const [key, now] = [`${visitor} ${path}`, Date.now()];
+  const [key, now] = [`${visitor} ${path}`, steadyNow()];
   const known = pages.get(key);
   const page: Page =
     known && now - known.since < RELEARN_MS ? known : { hints: new Map(), bytes: 0, since: now, loadedAt: now };

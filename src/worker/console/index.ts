@@ -8,9 +8,8 @@ import { noSuchPreview, PortholeError } from "../../core/errors.ts";
 import { COOKIE, makeCookie } from "../../core/http/cookies.ts";
 import { check } from "../../core/routes/fields.ts";
 import { apiIsOn, publicOrigin } from "../../core/settings/settings.ts";
-import { type Manage, managerFor, withTunnelStatus } from "../directory/manage.ts";
+import { type Manage, managerFor } from "../directory/manage.ts";
 import { beginLogin, CALLBACK_PATH, redeemGrant, START_PATH } from "../identity/grants.ts";
-import { endSignIn } from "../identity/sign-ins.ts";
 import { asPortholeError } from "../logging/log.ts";
 import { errorResponse } from "../pages/error.ts";
 import { redirect } from "../pages/layout.ts";
@@ -19,7 +18,7 @@ import type { AppEnv, Visit } from "../visit/visit.ts";
 import { auditPage } from "./audit-page.ts";
 import { loginPage, newLinkPage } from "./forms.ts";
 import { overviewPage } from "./overview-page.ts";
-import { checkToken, findActor, readSession, sessionCookie } from "./session.ts";
+import { checkToken, endSession, findActor, sessionCookie } from "./session.ts";
 
 const LABEL = "console";
 
@@ -59,8 +58,7 @@ webConsole.post("/login", async ({ env: { visit } }) => {
   return redirect("/", [await sessionCookie(visit, { by: "token", ref: digest(token) })], 303);
 });
 webConsole.post("/logout", async ({ env: { visit } }) => {
-  const session = await readSession(visit);
-  if (session?.by === "login") await endSignIn(visit.env, session.ref);
+  await endSession(visit);
   return redirect("/login", [makeCookie(COOKIE.session, "", 0)], 303);
 });
 
@@ -86,8 +84,7 @@ webConsole.get("/", async (c) => {
     manage("listPreviews", { status, ...pageAt(c, "previews") }),
     manage("listSandboxes", { status, ...pageAt(c, "sandboxes"), limit: 25 }),
   ]);
-  const items = await Promise.all(sandboxes.items.map((item) => withTunnelStatus(c.env.visit.env, item)));
-  return overviewPage(actor, status, previews, { ...sandboxes, items });
+  return overviewPage(actor, status, previews, sandboxes);
 });
 webConsole.get("/audit", async (c) => auditPage(c.var.actor, await c.var.manage("listAudit", pageAt(c, "cursor"))));
 

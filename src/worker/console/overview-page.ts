@@ -52,11 +52,11 @@ ${olderLink(sandboxes.nextCursor, "sandboxes", show)}`,
   );
 }
 
-function previewName({ label, url, status, protocol, description, metadata }: Preview): Markup {
+function previewName({ label, url, status, protocol, description, metadata, warning }: Preview): Markup {
   const opens = status === "active" && protocol === "http";
   const notes = [description, ...Object.entries(metadata).map((pair) => pair.join(": "))].filter(Boolean);
   return html`<strong>${opens ? html`<a href="${url}" target="_blank" rel="noreferrer">${label}</a>` : label}</strong>
-${notes.map((text) => html`<small>${text}</small>`)}`;
+${notes.map((text) => html`<small>${text}</small>`)}${warning && html`<small class="bad">${warning}</small>`}`;
 }
 
 function tunnelHealth({ status, connections, openStreams }: Sandbox): Markup | null {

@@ -1,10 +1,10 @@
 import type { Actor } from "../../core/access/actor.ts";
 import { displayName, emailMatches } from "../../core/access/policy.ts";
-import { bearerOf, digest } from "../../core/credentials/secrets.ts";
+import { bearerOf, digest, randomName } from "../../core/credentials/secrets.ts";
 import { PortholeError } from "../../core/errors.ts";
 import { COOKIE, makeCookie, readCookie } from "../../core/http/cookies.ts";
 import { actorOf } from "../directory/manage.ts";
-import { findSignIn } from "../identity/sign-ins.ts";
+import { endSignIn, findSignIn, saveSignIn } from "../identity/sign-ins.ts";
 import type { Visit } from "../visit/visit.ts";
 
 const SESSION_MS = 60 * 60 * 1000;
@@ -13,14 +13,33 @@ const SESSION_MS = 60 * 60 * 1000;
 export interface ConsoleSession {
   by: "login" | "token";
   ref: string;
+  /** Tells one token's sessions apart. */
+  nonce?: string;
 }
 
 export async function sessionCookie({ keyring }: Visit, session: ConsoleSession): Promise<string> {
-  return makeCookie(COOKIE.session, await keyring.seal("console", session, Date.now() + SESSION_MS), SESSION_MS / 1000);
+  return makeCookie(
+    COOKIE.session,
+    await keyring.seal("console", { ...session, nonce: randomName(16) }, Date.now() + SESSION_MS),
+    SESSION_MS / 1000,
+  );
 }
 
-export function readSession({ keyring, request }: Visit): Promise<ConsoleSession | undefined> {
+function readSession({ keyring, request }: Visit): Promise<(ConsoleSession & { exp: number }) | undefined> {
   return keyring.open<ConsoleSession>("console", readCookie(request.headers, COOKIE.session));
+}
+
+export async function endSession(visit: Visit): Promise<void> {
+  const session = await readSession(visit);
+  if (!session) return;
+  if (session.by === "login") return endSignIn(visit.env, session.ref);
+  const identity = { subject: "signed out", emailVerified: false, orgIds: [] };
+  await saveSignIn(visit.env, signOutMark(session), { identity, expiresAt: (session.exp + 1) * 1000 });
+}
+
+/** Nothing is stored for a token's session until it is ended. Then a mark stands under this name, for as long as the cookie would. */
+function signOutMark({ ref, nonce, exp }: ConsoleSession & { exp: number }): string {
+  return `signed out ${digest(`${ref} ${nonce} ${exp}`)}`;
 }
 
 export async function checkToken(visit: Visit, token: string): Promise<Actor> {
@@ -36,6 +55,7 @@ export async function findActor(visit: Visit): Promise<Actor | undefined> {
 
   const session = await readSession(visit);
   if (session?.by === "token") {
+    if (await findSignIn(env, ctx, signOutMark(session))) return undefined;
     if (settings.adminTokens.some((token) => digest(token) === session.ref)) return { kind: "admin" };
     const key = await directory.find("key", session.ref);
     return key && { kind: "key", ...key };

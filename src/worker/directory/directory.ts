@@ -1,10 +1,11 @@
 import { PortholeError } from "../../core/errors.ts";
 import { type Entries, type EntryKind, entryKey, type Lookup } from "../../core/routes/entries.ts";
 import { configOf, type Env } from "../bindings/env.ts";
-import { type Outcome, routeReplica, routeTable, withRetries } from "../bindings/objects.ts";
-import { type Background, FreshCache } from "./fresh-cache.ts";
+import { type Outcome, routeReplica, routeTable, type StubOptions, withRetries } from "../bindings/objects.ts";
+import { type Background, FreshCache, type Loader } from "./fresh-cache.ts";
 
-const cache = new FreshCache<unknown>(10_000);
+/** Parsed, an entry takes a few times its length. */
+const cache = new FreshCache<unknown>(10_000, 5 * 1024 * 1024);
 /** The newest table version that this isolate has caused. It never reads an older one. */
 let minVersion = 0;
 /** Where this isolate runs, once a request has told it. */
@@ -25,6 +26,11 @@ export function noteContinent(continent: unknown): void {
   region ??= typeof continent === "string" ? REGIONS[continent] : undefined;
 }
 
+/** For passing on to an object, which sees no request that would tell it. */
+export function knownContinent(): string | undefined {
+  return Object.keys(REGIONS).find((continent) => REGIONS[continent] === region);
+}
+
 /** Gives a transaction's result, or throws its refusal. This isolate's next request sees what it changed. */
 export function unwrapOutcome<T>(outcome: Outcome<T>): T {
   if ("failure" in outcome) throw PortholeError.from(outcome.failure);
@@ -32,6 +38,22 @@ export function unwrapOutcome<T>(outcome: Outcome<T>): T {
   if (outcome.changed) for (const key of outcome.changed) cache.forget(key);
   else cache.forget();
   return outcome.value;
+}
+
+/** An isolate keeps to one replica, so that it never sees the table go back in time. */
+function ownReplica(env: Env, options?: StubOptions): ReturnType<typeof routeReplica> {
+  lot ??= Math.random();
+  const name = `${region ?? "home"}-${Math.floor(lot * configOf(env).settings.replicas)}`;
+  return routeReplica(env, name, { ...options, ...(region && { locationHint: region }) });
+}
+
+/** For a request that must not log for itself. */
+export async function logByReplica(env: Env, line: string): Promise<void> {
+  try {
+    await ownReplica(env).log(line);
+  } catch {
+    // Better lost than filed with a credential.
+  }
 }
 
 /** Read access to what the route table publishes. */
@@ -44,25 +66,32 @@ export class Directory {
     this.#ctx = ctx;
   }
 
-  /** An entry that is stale by at most `PORTHOLE_ROUTE_CACHE_SECONDS`. */
-  async find<K extends EntryKind>(kind: K, id: string): Promise<Entries[K] | undefined> {
-    const key = entryKey(kind, id);
-    const { cacheMs } = configOf(this.#env).settings;
-    const load = async (): Promise<{ value: unknown; ageMs: number }> => {
+  /** An entry that is stale by at most `PORTHOLE_ROUTE_CACHE_SECONDS`, or by `maxAgeMs` if that is less. */
+  async find<K extends EntryKind>(kind: K, id: string, maxAgeMs = Infinity): Promise<Entries[K] | undefined> {
+    return this.findByKey(entryKey(kind, id), maxAgeMs) as Entries[K] | undefined;
+  }
+
+  findByKey(key: string, maxAgeMs: number): unknown {
+    const boundMs = Math.min(configOf(this.#env).settings.cacheMs, maxAgeMs);
+    const load: Loader<unknown> = async () => {
       // The source may use up part of the bound; the rest is this isolate's.
-      const { bodies, ageMs } = await this.lookup([key], cacheMs * 0.4);
-      return { value: bodies[0] ? JSON.parse(bodies[0]) : undefined, ageMs };
+      const { bodies, ageMs } = await this.lookup([key], boundMs * 0.4);
+      return { value: bodies[0] ? JSON.parse(bodies[0]) : undefined, ageMs, size: bodies[0]?.length };
     };
-    return cache.get(key, cacheMs, load, this.#ctx) as Entries[K] | undefined;
+    return cache.get(key, boundMs, load, this.#ctx);
   }
 
   /** Asks past this isolate's cache, for an answer that is at most this old. */
-  lookup(keys: string[], maxAgeMs: number): Promise<Lookup> {
-    const { cacheMs, replicas } = configOf(this.#env).settings;
-    if (cacheMs === 0) return withRetries(async () => routeTable(this.#env).lookup(keys));
-    // An isolate keeps to one replica, so that it never sees the table go back in time.
-    lot ??= Math.random();
-    const name = `${region ?? "home"}-${Math.floor(lot * replicas)}`;
-    return withRetries(() => routeReplica(this.#env, name, region).lookup(keys, { maxAgeMs, minVersion }));
+  async lookup(keys: string[], maxAgeMs: number): Promise<Lookup> {
+    const { cacheMs, selfHosted } = configOf(this.#env).settings;
+    const askTable = (): Promise<Lookup> => withRetries(async (once) => routeTable(this.#env, once).lookup(keys));
+    if (cacheMs === 0) return askTable();
+    try {
+      return await withRetries((once) => ownReplica(this.#env, once).lookup(keys, { maxAgeMs, minVersion }));
+    } catch (error) {
+      // On a full disk a replica cannot catch up. On Cloudflare, every isolate's asking the table would be worse.
+      if (!selfHosted) throw error;
+      return askTable();
+    }
   }
 }

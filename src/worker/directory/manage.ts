@@ -1,5 +1,5 @@
 import type { Actor } from "../../core/access/actor.ts";
-import type { Sandbox, SandboxRecord } from "../../core/api/types.ts";
+import type { Sandbox } from "../../core/api/types.ts";
 import { digest, tokenKind } from "../../core/credentials/secrets.ts";
 import { isAdminToken } from "../../core/settings/settings.ts";
 import type { Env } from "../bindings/env.ts";
@@ -27,12 +27,23 @@ export async function actorOf({ settings, directory }: Visit, token: string): Pr
   return entry && ({ kind, ...entry } as Actor);
 }
 
-/** Adds what only the sandbox's tunnel knows. Asking when it is wanted keeps that traffic off the table. */
-export async function withTunnelStatus<T extends SandboxRecord>(env: Env, sandbox: T): Promise<T & Sandbox> {
-  const { connections, openStreams, lastActiveAt } =
-    sandbox.status === "active"
-      ? await withRetries(async () => tunnelFor(env, sandbox.id).status())
-      : { connections: 0, openStreams: 0, lastActiveAt: null };
-  const activity = lastActiveAt === null ? null : new Date(lastActiveAt).toISOString();
-  return { ...sandbox, connected: connections > 0, connections, openStreams, lastActiveAt: activity };
+/** A sandbox as a list shows it: with what its tunnel last reported. */
+export function asReported<T extends Sandbox>({
+  dialled: _,
+  ...sandbox
+}: T & { dialled: boolean }): Omit<T, "dialled"> {
+  return sandbox as Omit<T, "dialled">;
+}
+
+/** One sandbox, with its tunnel as it is now. A Tunnel that no connector has made is not asked, which would make it. */
+export async function withTunnelStatus<T extends Sandbox>(
+  env: Env,
+  sandbox: T & { dialled: boolean },
+): Promise<Omit<T, "dialled">> {
+  if (sandbox.status !== "active" || !sandbox.dialled) return asReported<T>(sandbox);
+  const { connections, openStreams, lastActiveAt } = await withRetries(async (once) =>
+    tunnelFor(env, sandbox.id, once).status(),
+  );
+  const activity = lastActiveAt === null ? sandbox.lastActiveAt : new Date(lastActiveAt).toISOString();
+  return { ...asReported<T>(sandbox), connected: connections > 0, connections, openStreams, lastActiveAt: activity };
 }

@@ -49,11 +49,13 @@ export async function admit(visit: Visit, destination: Destination, foreign: boo
   const identityHeaders = forwardAuth?.headers ?? [];
   const identity = route.passIdentity && (verdict.identity ?? identityOfKey(caller));
   if (identity) identityHeaders.push(["porthole-identity", await assertIdentity(visit, route, identity)]);
+  const earned = source ?? session;
+  const until = earned?.by === "token" ? earned.until : undefined;
   const placement = place(visit, route, target);
   const response =
     placement instanceof Response
       ? placement
-      : await forward(visit, destination, { placement, identityHeaders, entry, signIn });
+      : await forward(visit, destination, { placement, identityHeaders, entry, signIn, until });
 
   // Only a protected preview's responses are kept from shared caches, so only those may carry a session.
   if (!session || !needsRenewal(session) || !isProtected(route) || response.status === 101) return response;

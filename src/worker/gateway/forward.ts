@@ -1,5 +1,6 @@
 import { otherOrigin } from "../../core/access/fetch-metadata.ts";
 import { admissionDigest, type Lease } from "../../core/access/lease.ts";
+import { clientKey } from "../../core/access/network.ts";
 import { bearerOf } from "../../core/credentials/secrets.ts";
 import { PortholeError } from "../../core/errors.ts";
 import { acceptedCoding, forbidsTransform } from "../../core/http/codings.ts";
@@ -9,11 +10,13 @@ import { type HeaderPairs, offers, TCP_PROTOCOL } from "../../tunnel/protocol.ts
 import { isCacheable, withCache } from "../cache/index.ts";
 import { withPreloadHints } from "../cache/preload-hints.ts";
 import { withoutTunnelCoding } from "../transport/codings.ts";
+import { awaitFirstDial } from "../transport/first-dial.ts";
 import { type Outbound, type Send, sendByFetch } from "../transport/outbound.ts";
 import { appResponseOf, toVisitorResponse, withHeaders } from "../transport/responses.ts";
 import { sendByTunnel } from "../transport/tunnel-call.ts";
 import type { Visit } from "../visit/visit.ts";
 import type { Destination } from "./destination.ts";
+import { underLease } from "./lease-watch.ts";
 import { sendToNode } from "./mitos-node.ts";
 import type { Placement } from "./placement.ts";
 import { isWebSocket, upstreamHeaders, whyAuthorizationIsWithheld } from "./request-headers.ts";
@@ -28,12 +31,15 @@ export interface Admission {
   /** The directory entry of the link or key that admitted the visitor. */
   entry: string | undefined;
   signIn: string | undefined;
+  /** When the signed token that admitted the visitor expires. */
+  until: number | undefined;
 }
 
 /** Carries an admitted request to its app, and streams the answer back. */
 export async function forward(visit: Visit, destination: Destination, admission: Admission): Promise<Response> {
   const { route, via, carrier } = destination;
   const { request, method, headers, settings, env } = visit;
+  if (carrier?.entry?.dialled === false) await awaitFirstDial(visit, carrier, route.label);
   if (route.protocol === "tcp") return forwardTcp(visit, destination, leaseOf(destination, admission));
 
   const bodiless = method === "GET" || method === "HEAD";
@@ -43,12 +49,13 @@ export async function forward(visit: Visit, destination: Destination, admission:
   const { placement } = admission;
   // What the app says to a visitor whom the gateway has named to it is for that visitor alone.
   const caching = isCacheable(visit) && admission.identityHeaders.length === 0;
-  const policy = responsePolicyOf(route, placement, caching);
+  const policy = responsePolicyOf(route, placement, { caching, document: wantedKind(headers) === "html" });
   // Compression lets a body's size betray a secret in it, to whoever can have input of theirs reflected beside it.
   const ownOrigin = otherOrigin(headers, policy.origin) === undefined;
   const coding = ownOrigin ? acceptedCoding(headers.get("accept-encoding")) : undefined;
   const compression = ownOrigin && !forbidsTransform(headers.get("cache-control")) ? { accepted: coding } : undefined;
   const [, origin, prefix = ""] = /^(https?:\/\/[^/]+)(.*)$/.exec(policy.base ?? "") ?? [];
+  const lease = (): Lease => leaseOf(destination, admission);
   const outbound: Outbound = {
     kind: isWebSocket(visit) ? "websocket" : "http",
     method,
@@ -62,8 +69,10 @@ export async function forward(visit: Visit, destination: Destination, admission:
   };
   const sendOnce = (sent: Outbound): Promise<Response> =>
     carrier
-      ? sendByTunnel(env, carrier, sent, { lease: leaseOf(destination, admission), policy, compression })
-      : sendByFetch(env, via, sent).then((response) => toVisitorResponse(appResponseOf(response), policy, settings));
+      ? sendByTunnel(env, carrier, sent, { lease: lease(), client: clientKey(visit.address), policy, compression })
+      : sendByFetch(env, via, sent).then((response) =>
+          toVisitorResponse(underLease(visit, lease, appResponseOf(response)), policy, settings),
+        );
   let send: Send = route.nodeEndpoint ? (sent) => sendToNode(route, sent, sendOnce) : sendOnce;
   if (carrier && compression && !coding) send = withoutTunnelCoding(send);
   send = withTranslation(visit, placement, { guarded: policy.guarded, coding }, send);
@@ -84,11 +93,11 @@ export async function forward(visit: Visit, destination: Destination, admission:
 function responsePolicyOf(
   route: Route,
   { addresses, port, target, mode, translating }: Placement,
-  caching: boolean,
+  use: Pick<ResponsePolicy, "caching" | "document">,
 ): ResponsePolicy {
   return {
     ...addresses,
-    caching,
+    ...use,
     base: upstreamBase(route, port),
     guarded: isProtected(route),
     embedOrigins: route.embedOrigins?.length ? route.embedOrigins : undefined,
@@ -110,8 +119,8 @@ function explainWithheldAuthorization(
   return withHeaders(refusal, [["porthole-hint", `The app did not get your Authorization header: ${reason}.`]]);
 }
 
-function leaseOf({ route, sandboxKeys }: Destination, { entry, signIn }: Admission): Lease {
-  return { label: route.label, mark: admissionDigest(route), keys: sandboxKeys.concat(entry ?? []), signIn };
+function leaseOf({ route, sandboxKeys }: Destination, { entry, signIn, until }: Admission): Lease {
+  return { label: route.label, mark: admissionDigest(route), keys: sandboxKeys.concat(entry ?? []), signIn, until };
 }
 
 /** A TCP connection arrives as a WebSocket. None of its headers mean anything to the app. */
@@ -125,5 +134,5 @@ function forwardTcp(visit: Visit, { route, carrier }: Destination, lease: Lease)
     ...{ kind: "tcp", method: "GET", to: route.port, target: "/", headers: [], body: null },
     ...{ timeoutMs: settings.upstreamTimeoutMs, signal: request.signal },
   };
-  return sendByTunnel(env, carrier, outbound, { lease });
+  return sendByTunnel(env, carrier, outbound, { lease, client: clientKey(visit.address) });
 }

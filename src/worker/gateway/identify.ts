@@ -1,7 +1,7 @@
 import type { Credential } from "../../core/access/policy.ts";
 import { BoundedMap } from "../../core/bounded-map.ts";
 import { digest, tokenKind } from "../../core/credentials/secrets.ts";
-import { verifyToken } from "../../core/credentials/signed-token.ts";
+import { tokenScope, verifyToken } from "../../core/credentials/signed-token.ts";
 import { noSuchPreview, PortholeError } from "../../core/errors.ts";
 import { entryKey } from "../../core/routes/entries.ts";
 import { hasExpired, needsIdentity, type Route } from "../../core/routes/route.ts";
@@ -64,7 +64,11 @@ async function checkToken(
 
 async function checkSignedToken(visit: Visit, route: Route, token: string): Promise<CheckedCredential> {
   const { claims, secret } = await verifyToken(visit.settings.previewSecrets, token, Date.now());
-  if (claims.s !== route.sandboxId || claims.p !== route.port) {
+  if (
+    claims.s !== route.sandboxId ||
+    claims.p !== route.port ||
+    (claims.b !== undefined && claims.b !== tokenScope(route))
+  ) {
     throw new PortholeError("wrong_preview", "This link is for another preview.");
   }
   return {

@@ -1,6 +1,7 @@
 import { BoundedMap } from "../../core/bounded-map.ts";
 import type { Route } from "../../core/routes/route.ts";
 import { backoff, sleep } from "../../core/time/deadline.ts";
+import { steadyNow } from "../../core/time/steady-clock.ts";
 import { type Outbound, type Send, unavailable } from "../transport/outbound.ts";
 
 /** A 429 that outlasts this while nothing else gets through is the app's own, and is passed on. */
@@ -22,10 +23,10 @@ export async function sendToNode({ sandboxId }: Route, outbound: Outbound, send:
 
 /** A Mitos node takes 16 requests at once per sandbox and answers 429 to the rest of a page's modules. */
 async function retryWhileNodeIsFull(sandboxId: string, send: () => Promise<Response>): Promise<Response> {
-  const started = Date.now();
+  const started = steadyNow();
   for (let attempt = 0; ; attempt++) {
     const response = await send();
-    const now = Date.now();
+    const now = steadyNow();
     if (response.status !== 429) {
       lastServed.set(sandboxId, now);
       return response;

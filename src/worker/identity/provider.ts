@@ -1,4 +1,5 @@
 import * as oauth from "oauth4webapi";
+import { type Claims, filledFrom, isComplete } from "../../core/access/claims.ts";
 import { PortholeError } from "../../core/errors.ts";
 import { isLoopbackHost, parseHttpUrl } from "../../core/http/hosts.ts";
 import { type OidcSettings, publicOrigin, type Settings } from "../../core/settings/settings.ts";
@@ -8,8 +9,6 @@ import { readText } from "../transport/bodies.ts";
 const TIMEOUT_MS = 10_000;
 const DISCOVERY_MS = 10 * 60 * 1000;
 const MAX_ANSWER_BYTES = 1024 * 1024;
-
-export type Claims = Record<string, unknown>;
 
 /** What one login has to remember between leaving for the provider and coming back. */
 export interface LoginSecrets {
@@ -87,13 +86,18 @@ export class Provider {
     await this.#step("ID token signature", () => this.#verifySignature(server, response));
 
     const claims = oauth.getValidatedIdTokenClaims(tokens) as oauth.IDToken;
-    if (claims.email || !server.userinfo_endpoint) return claims;
-    return this.#step("userinfo", async () => {
+    const { groupsClaim } = this.#oidc;
+    if (isComplete(claims, groupsClaim) || !server.userinfo_endpoint) return claims;
+    const filled = this.#step("userinfo", async () => {
       const answer = await oauth.userInfoRequest(server, this.#client, tokens.access_token, this.#options());
-      const info = await oauth.processUserInfoResponse(server, this.#client, claims.sub, answer);
-      // The flag has to come from where the address does.
-      return { ...info, ...claims, email: info.email, email_verified: info.email_verified };
+      return filledFrom(
+        await oauth.processUserInfoResponse(server, this.#client, claims.sub, answer),
+        claims,
+        groupsClaim,
+      );
     });
+    // With an address, the token is enough to sign in on, if for less.
+    return claims.email ? filled.catch(() => claims) : filled;
   }
 
   /** Providers differ on where the secret goes, and not all say: the standard's way first, then the other. */
@@ -111,9 +115,11 @@ export class Provider {
     const secret = this.#oidc.clientSecret;
     if (!secret) return send(oauth.None());
     if (server.token_endpoint_auth_methods_supported?.includes("client_secret_basic") !== false) {
-      const response = await send(oauth.ClientSecretBasic(secret));
-      if (response.ok || (response.status !== 401 && !(await response.clone().text()).includes("invalid_client")))
-        return response;
+      const response = await send(basicAuth(secret));
+      if (response.ok) return response;
+      const refused =
+        response.status === 401 || /invalid_client|unauthorized_client/.test(await response.clone().text());
+      if (!refused) return response;
     }
     return send(oauth.ClientSecretPost(secret));
   }
@@ -137,7 +143,7 @@ export class Provider {
       [oauth.customFetch]: async (url, init) => {
         if (!isSafeEndpoint(url)) throw new TypeError("an endpoint is not https");
         const answer = await fetch(url, init);
-        return new Response((await readText(answer.body, MAX_ANSWER_BYTES)) || null, answer);
+        return new Response((await readText(answer.body, { bytes: MAX_ANSWER_BYTES })) || null, answer);
       },
     };
   }
@@ -149,15 +155,29 @@ export class Provider {
       const refusal = error instanceof oauth.ResponseBodyError ? oauthCode(error.error) : undefined;
       if (refusal === "invalid_grant")
         throw new PortholeError("login_failed", "This sign-in has expired, or was used already.");
-      // Only fixed codes are passed on: the library's errors carry tokens.
-      const code = error instanceof oauth.OperationProcessingError ? error.code : undefined;
       const cause = this.#signal.aborted
         ? `no answer within ${TIMEOUT_MS / 1000} s`
-        : (refusal ?? code ?? "no usable answer");
+        : (refusal ?? causeOf(error) ?? "no usable answer");
       log("provider_failed", { step: name, cause });
       throw new PortholeError("auth_unavailable", `The identity provider failed at ${name}: ${cause}.`);
     }
   }
+}
+
+/** The library escapes `-`, `_` and `.` too, which is allowed, but some providers never unescape. */
+function basicAuth(secret: string): oauth.ClientAuth {
+  return (_server, client, _body, headers) =>
+    headers.set("authorization", `Basic ${btoa([client.client_id, secret].map(encodeURIComponent).join(":"))}`);
+}
+
+/** Only fixed words and codes are passed on: the library's errors carry tokens. */
+function causeOf(error: unknown): string | undefined {
+  if (!(error instanceof oauth.OperationProcessingError)) return undefined;
+  const { attribute, body } = (error.cause ?? {}) as { attribute?: string; body?: { issuer?: unknown } };
+  if (attribute !== "issuer") return error.code;
+  return String(body?.issuer).includes("{tenantid}")
+    ? "its issuer is multi-tenant. Put one tenant's ID in PORTHOLE_OIDC_ISSUER, in place of common or organizations"
+    : "it names another issuer than PORTHOLE_OIDC_ISSUER does";
 }
 
 function readCallback(

@@ -2,9 +2,9 @@ import type { SignIn } from "../../core/access/policy.ts";
 import { hasExpired } from "../../core/routes/route.ts";
 import { configOf, type Env } from "../bindings/env.ts";
 import { withRetries } from "../bindings/objects.ts";
-import { type Background, FreshCache } from "../directory/fresh-cache.ts";
+import { type Background, FreshCache, type Loader } from "../directory/fresh-cache.ts";
 
-const cache = new FreshCache<SignIn>(2000);
+const cache = new FreshCache<SignIn>(2000, 4 * 1024 * 1024);
 
 /** A sign-in that has neither expired nor been ended, as of at most `maxAgeMs` ago. */
 export async function findSignIn(
@@ -13,20 +13,20 @@ export async function findSignIn(
   id: string,
   maxAgeMs: number = configOf(env).settings.cacheMs,
 ): Promise<SignIn | undefined> {
-  const load = async (): Promise<{ value: SignIn | undefined; ageMs: number }> => ({
-    value: await withRetries(async () => env.SESSION.getByName(id).read()),
-    ageMs: 0,
-  });
+  const load: Loader<SignIn> = async () => {
+    const value = await withRetries(async (once) => env.SESSION.getByName(id, once).read());
+    return { value, ageMs: 0, size: JSON.stringify(value ?? "").length };
+  };
   const signIn = await cache.get(id, maxAgeMs, load, ctx);
   return signIn && !hasExpired(signIn, Date.now()) ? signIn : undefined;
 }
 
 export async function saveSignIn(env: Env, id: string, signIn: SignIn): Promise<void> {
-  await withRetries(() => env.SESSION.getByName(id).save(signIn));
+  await withRetries((once) => env.SESSION.getByName(id, once).save(signIn));
   cache.forget(id);
 }
 
 export async function endSignIn(env: Env, id: string): Promise<void> {
-  await withRetries(() => env.SESSION.getByName(id).end());
+  await withRetries((once) => env.SESSION.getByName(id, once).end());
   cache.forget(id);
 }

@@ -1,6 +1,8 @@
 import { sleep } from "../../core/time/deadline.ts";
+import { steadyNow } from "../../core/time/steady-clock.ts";
 import type { Env } from "../bindings/env.ts";
 import type { Background } from "../directory/fresh-cache.ts";
+import { writeLine } from "./output.ts";
 
 /** How long a self-hosted gateway gathers lines for one write. A `kill -9` loses these last ones. */
 const GATHER_MS = 25;
@@ -46,7 +48,7 @@ export function logRequest(
   });
   // Cloudflare files each line under its own request, so there they cannot be gathered.
   if (env.PORTHOLE_SELF_HOSTED) gather(line, ctx);
-  else console.log(line);
+  else writeLine(line);
 
   try {
     env.ANALYTICS?.writeDataPoint({
@@ -61,7 +63,7 @@ export function logRequest(
 }
 
 function gather(line: string, ctx: Background): void {
-  const now = Date.now();
+  const now = steadyNow();
   // The second case takes over from a timer that died with its request.
   if (gathered.push(line) > 1 && now < writeBy + 1000) return;
   writeBy = now + GATHER_MS;

@@ -1,9 +1,9 @@
+import { joinBytes } from "../../core/bytes.ts";
 import { PortholeError } from "../../core/errors.ts";
-import { sleep } from "../../core/time/deadline.ts";
-import { joinBytes } from "../../tunnel/messages.ts";
+import { Deadline, sleep } from "../../core/time/deadline.ts";
 
 const DISCARD_MS = 1000;
-const MAX_FORM_BYTES = 64 * 1024;
+const FORM_LIMITS = { bytes: 64 * 1024, seconds: 10 };
 const SMALL_READ = 16 * 1024;
 const LARGE_READ = 120 * 1024;
 
@@ -23,28 +23,56 @@ export async function discardBriefly({ body, bodyUsed }: Request): Promise<void>
   await Promise.race([pump(body, async () => undefined).catch(() => undefined), sleep(DISCARD_MS)]);
 }
 
-/** Reads UTF-8 text, and stops reading at the limit. */
-export async function readText(body: ReadableStream<Uint8Array> | null, limit: number): Promise<string> {
-  if (!body) return "";
-  const chunks: Uint8Array[] = [];
-  let size = 0;
-  try {
-    for await (const chunk of body) {
-      size += chunk.byteLength;
-      if (size > limit) throw tooLarge(limit);
-      chunks.push(chunk);
+/** How large a body may be, and how long it may take to arrive. */
+export interface BodyLimits {
+  bytes: number;
+  seconds?: number;
+}
+
+/** Hands over a body's chunks, and stops reading at either limit. */
+export async function readChunks(
+  body: ReadableStream<Uint8Array> | null,
+  { bytes, seconds }: BodyLimits,
+  take: (chunk: Uint8Array) => void,
+): Promise<void> {
+  if (!body) return;
+  const reader = body.getReader();
+  let deadline: Deadline | undefined;
+  const late = new Promise<never>((_, reject) => {
+    const refuse = (): void =>
+      reject(new PortholeError("request_timeout", `The body did not arrive within ${seconds} s.`));
+    if (seconds) deadline = new Deadline(seconds * 1000, refuse);
+  });
+  const read = async (): Promise<void> => {
+    for (let size = 0, next = await reader.read(); !next.done; next = await reader.read()) {
+      size += next.value.byteLength;
+      if (size > bytes) throw tooLarge(bytes);
+      take(next.value);
     }
-    // In one piece, ASCII takes a byte a character; decoded as a stream, it takes two, and then a copy.
-    return new TextDecoder("utf-8", { fatal: true, ignoreBOM: false }).decode(joinBytes(chunks.splice(0)));
+  };
+  try {
+    await Promise.race([read(), late]);
   } catch (error) {
-    if (error instanceof PortholeError) throw error;
-    throw new PortholeError("bad_request", "The body is cut off, or is not UTF-8 text.");
+    reader.cancel().catch(() => undefined);
+    throw error instanceof PortholeError ? error : new PortholeError("bad_request", "The body is cut off.");
+  } finally {
+    deadline?.clear();
+  }
+}
+
+export async function readText(body: ReadableStream<Uint8Array> | null, limits: BodyLimits): Promise<string> {
+  const chunks: Uint8Array[] = [];
+  await readChunks(body, limits, (chunk) => chunks.push(chunk));
+  try {
+    return new TextDecoder("utf-8", { fatal: true, ignoreBOM: false }).decode(joinBytes(chunks));
+  } catch {
+    throw new PortholeError("bad_request", "The body is not UTF-8 text.");
   }
 }
 
 export async function readForm(request: Request): Promise<URLSearchParams> {
-  checkDeclaredLength(request.headers, MAX_FORM_BYTES);
-  return new URLSearchParams(await readText(request.body, MAX_FORM_BYTES));
+  checkDeclaredLength(request.headers, FORM_LIMITS.bytes);
+  return new URLSearchParams(await readText(request.body, FORM_LIMITS));
 }
 
 /** Hands each chunk of a body to `write`. The buffer is used again once `write` has resolved. */

@@ -85,7 +85,11 @@ export function sendByFetch(env: Env, via: string, outbound: Outbound): Promise<
       (response) => {
         deadline.clear();
         const { status } = response;
-        if (status >= 200 ? status < 600 : outbound.kind === "websocket" && response.webSocket) resolve(response);
+        if (isEdgeFailure(status) && !settings.selfHosted) {
+          response.body?.cancel().catch(() => undefined);
+          reject(unavailable(`The upstream is unreachable: Cloudflare reports ${status}.`));
+        } else if (status >= 200 ? status < 600 : outbound.kind === "websocket" && response.webSocket)
+          resolve(response);
         else reject(invalidResponse());
       },
       () => {
@@ -94,6 +98,11 @@ export function sendByFetch(env: Env, via: string, outbound: Outbound): Promise<
       },
     );
   });
+}
+
+/** On Cloudflare, a fetch to a dead origin does not throw: the edge answers in the origin's place. */
+function isEdgeFailure(status: number): boolean {
+  return (status >= 520 && status <= 527) || status === 530;
 }
 
 /** A slow upload is not a silent app, so each chunk pushes the deadline back. */

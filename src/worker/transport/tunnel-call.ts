@@ -5,7 +5,7 @@ import type { ResponsePolicy } from "../../core/http/response-policy.ts";
 import type { Entries } from "../../core/routes/entries.ts";
 import { hasBody, headerOf, isSafeToRepeat, type OpenHead } from "../../tunnel/protocol.ts";
 import type { Env } from "../bindings/env.ts";
-import { tunnelFor, withRetries } from "../bindings/objects.ts";
+import { type StubOptions, tunnelFor, withRetries } from "../bindings/objects.ts";
 import { type Outbound, unavailable } from "./outbound.ts";
 
 // How the Worker talks to a Tunnel object. The two differ in version for minutes after a deploy,
@@ -17,9 +17,14 @@ export const FAILURE_HEADER = "porthole-failure";
 /** On a response that the Worker is to decompress: the length that it will then have, if that is known. */
 export const UNDO_HEADER = "porthole-undo";
 
+/** Covers a connector's redial, without keeping a visitor long from the waiting page. */
+export const REDIAL_GRACE_MS = 3000;
+
 /** What only a visitor's request has. */
 interface ForVisitor {
   lease?: Lease | undefined;
+  /** The visitor's address, as rate limits count it. */
+  client?: string | undefined;
   policy?: ResponsePolicy | undefined;
   /** The body may be compressed in the tunnel, and if the visitor accepts a coding, passed on in that. */
   compression?: { accepted: Coding | undefined } | undefined;
@@ -34,6 +39,9 @@ export interface TunnelCall extends ForVisitor {
 }
 
 export interface TunnelDial {
+  /** Connections from before these two were passed have neither. */
+  sandboxId?: string;
+  continent?: string | undefined;
   epoch: number;
   /** Names the connector's process, this connection, and the one other that it knows to be alive. */
   instance: string;
@@ -79,7 +87,7 @@ export async function sendByTunnel(
     ...{ method, headers, body: hasBody(head.headers) ? body : null, signal, redirect: "manual" },
     encodeResponseBody: outbound.raw ? "manual" : "automatic",
   };
-  const send = (): Promise<Response> => tunnelFor(env, carrier.id).fetch(CALL_URL, init);
+  const send = (once?: StubOptions): Promise<Response> => tunnelFor(env, carrier.id, once).fetch(CALL_URL, init);
   let response: Response;
   try {
     response = await (isSafeToRepeat(head) ? withRetries(send) : send());

@@ -1,5 +1,6 @@
 import { BoundedMap } from "../../core/bounded-map.ts";
 import { PortholeError } from "../../core/errors.ts";
+import { steadyNow } from "../../core/time/steady-clock.ts";
 import type { Visit } from "./visit.ts";
 
 /** The same period as the bindings in wrangler.toml. */
@@ -26,7 +27,7 @@ export async function countRequest({ env, settings }: Visit, kind: keyof typeof 
   let wait = 0;
   if (limiter) wait = (await limiter.limit({ key })).success ? 0 : PERIOD_SECONDS;
   else if (limit > 0) {
-    const now = Date.now();
+    const now = steadyNow();
     let tally = counts.get(key);
     if (!tally || tally.until <= now) {
       tally = { count: 0, until: now + PERIOD_SECONDS * 1000 };

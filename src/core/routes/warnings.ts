@@ -1,0 +1,27 @@
+import { mayTranslate } from "./host-mode.ts";
+import { hasAudience, needsIdentity, type Policy, type Route } from "./route.ts";
+
+type Terms = Policy & Pick<Route, "sharing" | "orgId" | "protocol">;
+
+/** Why no visitor can open a route, if none can. */
+export function whyNobodyCanOpen(terms: Terms, hasProvider: boolean): string | undefined {
+  const { sharing, orgId, forwardAuthURL, protocol } = terms;
+  if ((sharing === "private" || sharing === "org") && !orgId) return `the ${sharing} tier needs an org`;
+  // That service can say who a visitor is, on any tier.
+  if (forwardAuthURL) return undefined;
+  if (hasAudience(terms) && (sharing === "link" || sharing === "pin")) {
+    return `its list of emails needs a sign-in, which the ${sharing} tier does not have`;
+  }
+  // `porthole forward` shows an API key, and needs no provider.
+  const needsProvider = hasAudience(terms) || (needsIdentity(terms) && protocol !== "tcp");
+  return needsProvider && !hasProvider ? "it needs a sign-in, and the gateway has no identity provider" : undefined;
+}
+
+/** What a preview's owner should know before handing out its link. */
+export function warningFor(terms: Terms, hasProvider: boolean): string | undefined {
+  const cause = whyNobodyCanOpen(terms, hasProvider);
+  if (cause) return `Nobody can open this preview in a browser: ${cause}.`;
+  const [companion] = terms.companions ?? [];
+  if (!companion || mayTranslate(terms.hostMode)) return undefined;
+  return `Pages reach localhost:${companion} only as /__porthole/${companion}/. To have that translated, use the host mode auto.`;
+}
