@@ -29,16 +29,17 @@ async function noises(gateway, app, tally) {
     times(count, async () => {
       for (let round = 0; going(); round++) await work(round);
     });
+  // As many previews as its write rate allows, which all expire in the same second.
+  const fill = async () => {
+    for (const until = Date.now() + NOISY_MS / 2; Date.now() < until - 1000; ) {
+      const { json } = await call("POST /v1/sandboxes", { maxPorts: 256 });
+      if (!json.id) return;
+      const ttlSeconds = Math.ceil((until - Date.now()) / 1000);
+      const previews = Array.from({ length: 256 }, (_, i) => ({ port: i + 1, ttlSeconds }));
+      await call(`PUT /v1/sandboxes/${json.id}/previews`, { previews });
+    }
+  };
   const all = [
-    // These previews expire together, a quarter of the way in.
-    async (going) => {
-      for (const until = Date.now() + NOISY_MS / 4; going() && Date.now() < until - 1000; ) {
-        const { json } = await call("POST /v1/sandboxes", { maxPorts: 256 });
-        const ttlSeconds = Math.ceil((until - Date.now()) / 1000);
-        const previews = Array.from({ length: 256 }, (_, i) => ({ port: i + 1, ttlSeconds }));
-        await (json.id ? call(`PUT /v1/sandboxes/${json.id}/previews`, { previews }) : sleep(50));
-      }
-    },
     repeat(8, async () => {
       const { json } = await call("POST /v1/sandboxes", {});
       if (!json.id) return;
@@ -56,7 +57,7 @@ async function noises(gateway, app, tally) {
   ];
   const stop = () =>
     Promise.all([...stalled.map((request) => request.destroy()), ...boxes.map(({ connector }) => connector.stop())]);
-  return { run: (going) => Promise.all(all.map((noise) => noise(going))), stop };
+  return { run: (going) => fill().then(() => Promise.all(all.map((noise) => noise(going)))), stop };
 }
 
 export async function benchNeighbours({ table, goal }) {

@@ -1,4 +1,4 @@
-import { vi } from "vitest";
+import { setTimeout as sleep } from "node:timers/promises";
 import { startCli } from "../../scripts/lib/processes.mjs";
 
 /** Runs `porthole connect` with a sandbox's token, on the Node that runs npm: sockets behave differently on Node 20. */
@@ -14,7 +14,9 @@ export async function connectSandbox(gateway, input = {}, options = {}) {
   const sandbox = (await gateway.api("POST", "/v1/sandboxes", input)).json;
   const status = async () => (await gateway.api("GET", `/v1/sandboxes/${sandbox.id}`)).json;
   const connector = startConnector(gateway, sandbox, options);
-  await vi.waitUntil(async () => (await status()).connections === 2, { timeout: 30_000 });
+  for (const deadline = Date.now() + 30_000; (await status()).connections !== 2; await sleep(50)) {
+    if (Date.now() > deadline) throw new Error(`The connector did not connect:\n${connector.output}`);
+  }
   return {
     ...sandbox,
     connector,
