@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { afterAll, beforeAll, beforeEach, describe, expect, test } from "vitest";
 import { startApp } from "../support/app.js";
 import { ADMIN, cli, scratch, startGateway } from "../support/gateway.js";
-import { begin, open, readAll, readAll, send } from "../support/http.js";
+import { begin, open, readAll, send } from "../support/http.js";
 
 let gateway;
 let app;
@@ -169,12 +169,17 @@ describe("porthole sync", () => {
 });
 
 test("a sync too large for one transaction is applied whole, and a backup taken meanwhile is of one moment", async () => {
-  const set = (port) => Array.from({ length: 12_000 }, (_, i) => ({ label: `many-${i}`, sandboxID: "many", port, via: "tunnel:many" }));
+  const set = (port) =>
+    Array.from({ length: 12_000 }, (_, i) => ({ label: `many-${i}`, sandboxID: "many", port, via: "tunnel:many" }));
   expect((await gateway.sync(set(1), "many")).json.applied).toBe(12_000);
   // Unread, this download stalls part of the way through.
   const backup = await open(`${gateway.url}/v1/export`, { headers: { authorization: `Bearer ${ADMIN}` } });
   expect((await gateway.sync(set(2).slice(1), "many")).json).toMatchObject({ applied: 11_999, removed: 1 });
-  const portsIn = ({ text }) => text.split("\n").filter((line) => line.includes("tunnel:many")).map((line) => JSON.parse(JSON.parse(line)[1].body).port);
+  const portsIn = ({ text }) =>
+    text
+      .split("\n")
+      .filter((line) => line.includes("tunnel:many"))
+      .map((line) => JSON.parse(JSON.parse(line)[1].body).port);
   expect(portsIn(await readAll(backup))).toEqual(Array(12_000).fill(1));
   expect(portsIn(await gateway.api("GET", "/v1/export"))).toEqual(Array(11_999).fill(2));
 });
