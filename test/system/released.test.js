@@ -49,6 +49,9 @@ describe.each(readdirSync("test/released"))("what release format %s", (name) => 
       role: "viewer",
       orgId: "acme",
     });
+    // A restriction from before there were ranks is still the admin's.
+    const widened = { port: 3, sharing: "link", replace: true };
+    expect((await gateway.api("POST", "/v1/sandboxes/box/previews", widened, state.connectorToken)).status).toBe(403);
     expect((await gateway.sync([], "cluster")).json.removed).toBe(1);
     return { visit, enter, byCookie };
   }

@@ -2,6 +2,7 @@ import { PortholeError } from "../../core/errors.ts";
 import { usualSpelling } from "../../core/http/header-map.ts";
 import type { Settings } from "../../core/settings/settings.ts";
 import { Deadline } from "../../core/time/deadline.ts";
+import { USER_AGENT } from "../../core/version.ts";
 import { type HeaderPairs, headerOf, type OpenHead } from "../../tunnel/protocol.ts";
 import { configOf, type Env } from "../bindings/env.ts";
 import { pipeOfLength, pump } from "./bodies.ts";
@@ -35,7 +36,12 @@ export function jsonPost(url: string, json: string, credential: HeaderPairs[0], 
     method: "POST",
     to: origin,
     target: pathname + search,
-    headers: [credential, ["content-type", "application/json"], ["content-length", String(body.size)]],
+    headers: [
+      credential,
+      ["user-agent", USER_AGENT],
+      ["content-type", "application/json"],
+      ["content-length", String(body.size)],
+    ],
     body: body.stream(),
     signal: AbortSignal.timeout(limitMs),
     // Later than the signal, which is how a caller tells a time-out from another failure.
