@@ -2,6 +2,7 @@ import { once } from "node:events";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll, beforeEach, describe, expect, test } from "vitest";
+import { startCli } from "../../scripts/lib/processes.mjs";
 import { startApp } from "../support/app.js";
 import { ADMIN, cli, scratch, startGateway } from "../support/gateway.js";
 import { begin, open, readAll, send } from "../support/http.js";
@@ -48,7 +49,7 @@ test.each([
   [{ label: "admin" }, "reserved"],
   [{ sandboxID: ".." }, "sandboxID"],
   [{ sandboxID: "a/b" }, "sandboxID"],
-  [{ port: "80" }, "port"],
+  [{ port: "eighty" }, "port"],
   [{ port: 65536 }, "port"],
   [{ Ready: false }, "not ready"],
   [{ nodeEndpoint: "node/path" }, "nodeEndpoint"],
@@ -182,4 +183,71 @@ test("a sync too large for one transaction is applied whole, and a backup taken 
       .map((line) => JSON.parse(JSON.parse(line)[1].body).port);
   expect(portsIn(await readAll(backup))).toEqual(Array(12_000).fill(1));
   expect(portsIn(await gateway.api("GET", "/v1/export"))).toEqual(Array(11_999).fill(2));
+});
+
+describe("what operators type", () => {
+  const typed = (more) => ({
+    label: "typed",
+    sandboxID: "typed",
+    port: 80,
+    sharing: "public",
+    upstream: `http://127.0.0.1:${app.port}`,
+    ...more,
+  });
+  const statusWith = async (more) => {
+    await gateway.sync([typed(more)]);
+    return (await send(gateway.origin("typed"))).status;
+  };
+
+  test.each([
+    ["allowed_emails", "allowedEmails"],
+    ["networks", "network"],
+    ["netwrok", "network"],
+    ["expires_at", "expiresAt"],
+    ["Forward-Auth", "forwardAuthURL"],
+  ])("%s leaves no route open", async (key, meant) => {
+    expect((await gateway.sync([typed({ [key]: ["x"] })])).json.skipped[0].reason).toContain(`write ${meant}`);
+    expect((await send(gateway.origin("typed"))).status).toBe(404);
+  });
+
+  test.each([
+    [{ port: "8080", NetworkPolicy: "x", networks: [] }, 200],
+    [{ expiresAt: "2100-01-01 00:00:00+0100" }, 200],
+    [{ expiresAt: "2020-01-01 00:00:00.5+01" }, 410],
+    [{ expiresAt: "2100-01-01 00:00:00" }, 404],
+  ])("%j gives %i", async (more, status) => {
+    expect(await statusWith(more)).toBe(status);
+  });
+
+  test("sync warns of other unknown keys", async () => {
+    const { code, stderr } = await cli(["sync", "-"], {
+      env: gateway.env,
+      input: JSON.stringify({ routes: [typed({ colour: "red" })] }),
+    });
+    expect([code, stderr]).toEqual([0, expect.stringContaining("colour")]);
+  });
+
+  test("a signed URL lasts as long as was asked, up to an hour", async () => {
+    await gateway.sync([typed({ sharing: "link" })]);
+    const life = async (ttlSeconds) =>
+      (await gateway.api("POST", "/v1/preview", { sandbox: "typed", port: 80, ttlSeconds })).json.expires_unix -
+      Date.now() / 1000;
+    expect(await life(5)).toBeLessThanOrEqual(5);
+    expect(await life(9999)).toBeCloseTo(3600, -2);
+  });
+
+  test("init makes its folder, and share takes an address as a dev server prints it", async () => {
+    expect((await cli(["init", join(scratch(), "etc/porthole/secrets")])).code).toBe(0);
+    for (const [text, protocol] of [
+      [`http://localhost:${app.port}/`, "http"],
+      [`localhost:${app.port}`, "http"],
+      [`${app.port}/tcp`, "tcp"],
+    ]) {
+      const share = startCli(["share", text], { env: gateway.env });
+      await share.waitFor(/Sharing localhost/);
+      const { items } = (await gateway.api("GET", "/v1/previews")).json;
+      await share.stop();
+      expect(items[0]).toMatchObject({ port: app.port, protocol });
+    }
+  });
 });

@@ -63,7 +63,11 @@ export const linkInput = z.strictObject({
   ttlSeconds: linkTtl.describe("One hour by default; anything over 24 hours is cut to that."),
 });
 
-export const signedUrlInput = z.object({ sandbox: sandboxIdField, port: portField });
+export const signedUrlInput = z.object({
+  sandbox: sandboxIdField,
+  port: portField,
+  ttlSeconds: z.int().min(0).nullish().describe("An hour at most, which is also the default."),
+});
 
 export const keyInput = z.strictObject({
   role: z.enum(["viewer", "manager"]),

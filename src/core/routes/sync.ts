@@ -9,6 +9,7 @@ import {
   portField,
   sandboxIdField,
 } from "./fields.ts";
+import { meantRestriction } from "./near-misses.ts";
 import type { Route } from "./route.ts";
 
 /** One entry of a route set. An unroutable entry still claims its label for its sandbox. */
@@ -31,16 +32,23 @@ const FIELD_BY_LOWER_CASE = new Map(Object.keys(entrySchema.shape).map((name) =>
 export function readClaim(entry: unknown, forwardAuthAllow: readonly string[]): Claim {
   if (!isRecord(entry)) return { label: "", sandboxId: "", reason: "an entry must be an object" };
   const fields: Record<string, unknown> = {};
+  let nearMiss: string | undefined;
   for (const key in entry) {
-    const name = FIELD_BY_LOWER_CASE.get(key.toLowerCase());
-    if (name && entry[key] !== null && entry[key] !== "") fields[name] = entry[key];
+    const [name, value] = [FIELD_BY_LOWER_CASE.get(key.toLowerCase()), entry[key]];
+    if (value === null || value === "") continue;
+    if (name) fields[name] = value;
+    else if (meantRestriction(key) && !(Array.isArray(value) && value.length === 0)) nearMiss = key;
   }
+  if (typeof fields.port === "string" && /^\s*\d{1,5}\s*$/.test(fields.port)) fields.port = Number(fields.port);
+  if (typeof fields.expiresAt === "string") fields.expiresAt = asRfc3339(fields.expiresAt);
   const skip = (reason: string): Claim => ({
     label: typeof fields.label === "string" ? fields.label.slice(0, 100) : "",
     sandboxId: typeof fields.sandboxID === "string" ? fields.sandboxID : "",
     reason,
   });
   if (fields.ready === false) return skip("not ready");
+  // Ignoring it would leave the route open.
+  if (nearMiss) return skip(`${nearMiss}: is no known key. For a restriction, write ${meantRestriction(nearMiss)}`);
 
   const parsed = entrySchema.safeParse(fields);
   if (!parsed.success) return skip(describeIssues(parsed.error));
@@ -51,6 +59,19 @@ export function readClaim(entry: unknown, forwardAuthAllow: readonly string[]): 
   route.expiresAt = expiresAt === undefined ? undefined : Date.parse(expiresAt);
   const problem = combinationProblem(route, forwardAuthAllow);
   return problem ? skip(problem) : { label: route.label, sandboxId: sandboxID, route };
+}
+
+/** The keys in a set's entries that mean nothing to the gateway. */
+export function unknownKeys(entries: unknown[]): string[] {
+  const keys = new Set(entries.filter(isRecord).flatMap((entry) => Object.keys(entry)));
+  return [...keys].filter((key) => !FIELD_BY_LOWER_CASE.has(key.toLowerCase()));
+}
+
+/** Takes a time as databases and `date` print it. One without an offset stays invalid: its zone would be a guess. */
+function asRfc3339(time: string): string {
+  const [, day, clock, utc, hours, minutes = "00"] =
+    /^(\d{4}-\d\d-\d\d)[T ]([\d:.]{8,18}) ?(?:(Z|UTC)|([+-]\d\d)(?::?(\d\d))?)$/i.exec(time.trim()) ?? [];
+  return day ? `${day}T${clock}${utc ? "Z" : `${hours}:${minutes}`}` : time;
 }
 
 function isRecord(value: unknown): value is Record<string, unknown> {

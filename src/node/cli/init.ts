@@ -1,4 +1,5 @@
-import { writeFileSync } from "node:fs";
+import { mkdirSync, writeFileSync } from "node:fs";
+import { dirname } from "node:path";
 import type { Command } from "commander";
 import { randomSecret } from "../../core/credentials/secrets.ts";
 import { fileError } from "../io/text-file.ts";
@@ -16,6 +17,7 @@ export function addInit(program: Command): void {
       const names = ["PREVIEW_SECRET", "SESSION_SECRET", "ADMIN_TOKEN"];
       const text = names.map((name) => `PORTHOLE_${name}=${randomSecret()}\n`).join("");
       try {
+        mkdirSync(dirname(file), { recursive: true });
         writeFileSync(file, text, { flag: "wx", mode: 0o600 });
       } catch (error) {
         throw fileError("write", file, error);

@@ -3,7 +3,7 @@ import { PortholeApiError, type SandboxWithToken, type SharedPreview } from "../
 import { Connector } from "../connector/connector.ts";
 import { isListening } from "../connector/destinations.ts";
 import { gatewayClient, gatewayFromEnv } from "./gateway-client.ts";
-import { examples, parsePort, repeatable } from "./options.ts";
+import { examples, parsePort, parsePortAndProtocol, repeatable } from "./options.ts";
 import { type PreviewOptions, previewInputOf, withPreviewOptions } from "./preview-options.ts";
 import { printPreview } from "./preview-output.ts";
 import { printRequestLine } from "./request-lines.ts";
@@ -22,8 +22,14 @@ export function addShare(program: Command): void {
     .command("share")
     .summary("share a local port until Ctrl-C")
     .description("Make a temporary sandbox, tunnel and preview for a port on this machine, and log its requests.")
-    .argument("<port>", "the port that the app listens on", parsePort)
-    .argument("[companions...]", "other ports that its pages call, such as an API", repeatable(parsePort))
+    .argument("<port>", "the port that the app listens on, as 3000, localhost:3000 or 5432/tcp", (text) =>
+      parsePortAndProtocol(withoutHost(text)),
+    )
+    .argument(
+      "[companions...]",
+      "other ports that its pages call, such as an API",
+      repeatable((text) => parsePort(withoutHost(text))),
+    )
     .option("--org <id>", "the org of the private tier (default: the key's own)");
   withPreviewOptions(command)
     .addHelpText(
@@ -33,7 +39,16 @@ export function addShare(program: Command): void {
     .action(share);
 }
 
-async function share(port: number, more: number[], options: ShareOptions): Promise<void> {
+/** Takes an address as a dev server prints it. */
+function withoutHost(text: string): string {
+  return /^(?:http:\/\/)?(?:localhost|127\.0\.0\.1|0\.0\.0\.0|\[::1\])?:(\d+(?:\/tcp)?)\/?$/i.exec(text)?.[1] ?? text;
+}
+
+async function share(
+  { port, protocol }: ReturnType<typeof parsePortAndProtocol>,
+  more: number[],
+  options: ShareOptions,
+): Promise<void> {
   const ports = [...new Set([port, ...more, ...(options.with ?? [])])];
   const client = gatewayClient();
   const interrupted = untilInterrupted();
@@ -49,6 +64,7 @@ async function share(port: number, more: number[], options: ShareOptions): Promi
     const companions = ports.length > 1 ? ports.slice(1) : undefined;
     const preview = await handle.expose({
       ...previewInputOf(port, options),
+      protocol,
       companions,
       sharing: options.sharing ?? (options.allowEmail ? "authenticated" : "link"),
     });

@@ -1,8 +1,9 @@
 import type { Command } from "commander";
+import { unknownKeys } from "../../core/routes/sync.ts";
 import { FileError, readJsonFile } from "../io/text-file.ts";
 import { gatewayClient } from "./gateway-client.ts";
 import { examples } from "./options.ts";
-import { plain, print, printJson } from "./terminal.ts";
+import { note, plain, print, printJson } from "./terminal.ts";
 
 export function addSync(program: Command): void {
   program
@@ -16,6 +17,9 @@ export function addSync(program: Command): void {
     .action(async (file: string, options: { source: string; json?: boolean }) => {
       const routes = readJsonFile(file);
       if (typeof routes !== "object" || routes === null) throw new FileError(`${file} must hold an array of routes.`);
+      const entries = Array.isArray(routes) ? routes : Object.values(routes).filter(Array.isArray).flat();
+      const unknown = unknownKeys(entries).slice(0, 20);
+      if (unknown.length > 0) note(`Warning: these keys mean nothing to the gateway: ${unknown.join(", ")}`);
       const report = await gatewayClient().syncRoutes(routes as [], options.source);
       if (options.json) return printJson(report);
       print(`Applied ${report.applied}, removed ${report.removed}, skipped ${report.skipped.length}.`);

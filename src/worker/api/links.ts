@@ -28,12 +28,12 @@ export function addLinks(api: Api): void {
   });
   endpoint(api, "POST /v1/preview", {
     name: "signUrl",
-    summary: "Sign a URL, valid for an hour, for the link route of a sandbox's port",
+    summary: "Sign a URL, valid for up to an hour, for the link route of a sandbox's port",
     body: signedUrlInput,
     result: signedUrl,
-    async handle({ visit: { settings }, manage, body: { sandbox, port } }) {
+    async handle({ visit: { settings }, manage, body: { sandbox, port, ttlSeconds } }) {
       const { label, scope } = await manage("approveSigning", sandbox, port);
-      const expiry = Math.floor(Date.now() / 1000) + SIGNED_URL_SECONDS;
+      const expiry = Math.floor(Date.now() / 1000) + Math.min(ttlSeconds || Infinity, SIGNED_URL_SECONDS);
       const token = await signToken(settings.previewSecrets[0], { s: sandbox, p: port, e: expiry, b: scope });
       return { url: `${publicOrigin(settings, label)}/?token=${token}`, expires_unix: expiry };
     },
