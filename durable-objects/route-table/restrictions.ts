@@ -20,9 +20,11 @@ export function requireWithinRestrictions(store: Store, actor: Actor, row: Previ
 export function restrictPort(store: Store, actor: Actor, row: PreviewRow): void {
   const { sandbox_id, port, expires_at } = row;
   const rank = rankOf(actor);
+  if (rank === RANK.connector) return;
+  const terms = storedTerms(row);
   const isCurrent = (it: RestrictionRow): boolean =>
-    it.rank === rank && it.preview_port === port && it.terms === storedTerms(row) && it.expires_at === expires_at;
-  if (rank === RANK.connector || restrictionsOn(store, sandbox_id, port).some(isCurrent)) return;
+    it.rank === rank && it.preview_port === port && it.terms === terms && it.expires_at === expires_at;
+  if (restrictionsOn(store, sandbox_id, port).some(isCurrent)) return;
 
   store.run(
     "DELETE FROM restrictions WHERE sandbox_id = ? AND ? IN (port, preview_port) AND rank <= ?",
@@ -37,7 +39,7 @@ export function restrictPort(store: Store, actor: Actor, row: PreviewRow): void 
       port: each,
       preview_port: port,
       rank,
-      terms: storedTerms(row),
+      terms,
       expires_at,
     });
   }

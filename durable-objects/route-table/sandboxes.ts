@@ -157,11 +157,9 @@ export function describeSelf(store: Store, actor: Actor): Self {
   const role = roleOf(actor);
   if (actor.kind === "key") return { kind: "key", role, orgId: actor.orgId, projectId: actor.projectId, sandbox: null };
   if (actor.kind !== "connector") return { kind: "admin", role, orgId: null, projectId: null, sandbox: null };
-  const { id, orgId, projectId, maxPorts, maxSharing } = viewSandbox(
-    store,
-    sandboxRow(store, actor.sandboxId) as SandboxRow,
-  );
-  return { kind: "connector", role, orgId, projectId, sandbox: { id, maxPorts, maxSharing } };
+  const row = sandboxRow(store, actor.sandboxId) as SandboxRow;
+  const sandbox = { id: row.sandbox_id, maxPorts: row.max_ports, maxSharing: row.max_sharing };
+  return { kind: "connector", role, orgId: row.org_id, projectId: row.project_id, sandbox };
 }
 
 /** Signed tokens and `via` name a sandbox by its ID alone, so an ID must not pass to a stranger. */

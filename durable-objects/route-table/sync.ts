@@ -39,13 +39,12 @@ export async function replaceRoutes(
   while (await step((store) => plan.findLeftOut(store)));
 
   const committed = await transact((store) => {
-    const before = store.written;
     if (staged === 0) apply(store, source, [...plan.changes.values()], plan);
     else {
       stage(store);
       store.run("INSERT INTO pending_sync VALUES (?)", source);
     }
-    const written = staged + store.written - before;
+    const written = staged + store.written;
     const detail = { written, removed: staged > 0 ? undefined : plan.report.removed };
     if (written > 0) recordEvent(store, { kind: "admin" }, "routes.synced", {}, source, detail);
     return plan.report;

@@ -1,4 +1,4 @@
-import { type Lease, leaseHolds, leaseKeys } from "../../src/core/access/lease.ts";
+import { type Lease, leaseHolds, leaseKeys, MAX_UNCHECKED_MS } from "../../src/core/access/lease.ts";
 import { steadyNow } from "../../src/core/time/steady-clock.ts";
 import type { Env } from "../../src/worker/bindings/env.ts";
 import { Directory } from "../../src/worker/directory/directory.ts";
@@ -9,8 +9,6 @@ import type { Exchange } from "./exchanges.ts";
 /** With the two-second watch, these end a revoked stream within about four seconds. */
 const MIN_AGE_MS = 1000;
 const MAX_STALE_MS = 1000;
-/** Streams whose leases cannot be checked are ended too. */
-const MAX_UNCHECKED_MS = 10_000;
 
 /** Ends open streams once what admitted them is gone. It asks, so no lost notice can leave one open. */
 export class LeaseCheck {

@@ -15,6 +15,9 @@ export interface Lease {
   until?: number | undefined;
 }
 
+/** A stream whose lease cannot be checked for this long is ended too. */
+export const MAX_UNCHECKED_MS = 10_000;
+
 const digests = new WeakMap<Route, string>();
 
 /** A digest of the parts of a route that admission depends on. */

@@ -1,6 +1,7 @@
 import http from "node:http";
 import { hasBody, headerOf, isSafeToRepeat, type OpenHead, StreamReset } from "../../tunnel/protocol.ts";
 import type { Stream } from "../../tunnel/stream.ts";
+import { MAX_HEADER_BYTES } from "../io/net.ts";
 import { keepReadingAfterReset } from "../io/socket-ends.ts";
 import { pipeFromStream } from "../io/stream-pipes.ts";
 import { AppAgent } from "./agent.ts";
@@ -8,9 +9,6 @@ import type { Apps } from "./apps.ts";
 import { requestHeaders, toNodeText } from "./heads.ts";
 import type { RequestBody } from "./request-body.ts";
 import { asksForTls, relayHttpResponse } from "./response.ts";
-
-/** What Cloudflare allows. Node's own default is 16 KiB. */
-export const MAX_HEADER_BYTES: number = 128 * 1024;
 
 /** How long a new connection may go unanswered before the idle ones to its port are taken to be in its way. */
 const QUEUED_MS = 40;

@@ -4,9 +4,9 @@ import { FLAG } from "../../tunnel/frames.ts";
 import { closeArguments, MAX_MESSAGE_BYTES, messageBudget, readMessages } from "../../tunnel/messages.ts";
 import { type OpenHead, type ResponseHead, StreamReset } from "../../tunnel/protocol.ts";
 import type { Stream } from "../../tunnel/stream.ts";
+import { MAX_HEADER_BYTES } from "../io/net.ts";
 import type { Apps } from "./apps.ts";
 import { requestHeaders, responseHead, toNodeText } from "./heads.ts";
-import { MAX_HEADER_BYTES } from "./http.ts";
 import { relayHttpResponse } from "./response.ts";
 
 /** These belong to the visitor's handshake with the edge; the one with the app has its own. */

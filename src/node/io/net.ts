@@ -8,6 +8,9 @@ import { getProxyForUrl } from "proxy-from-env";
 import { isLocalhostName, isLoopbackHost } from "../../core/http/hosts.ts";
 import { USER_AGENT } from "../../core/version.ts";
 
+/** What Cloudflare allows. Node's own default is 16 KiB. */
+export const MAX_HEADER_BYTES: number = 128 * 1024;
+
 export interface HostPort {
   host: string;
   port: number;

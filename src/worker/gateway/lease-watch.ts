@@ -1,4 +1,4 @@
-import { type Lease, leaseHolds, leaseKeys } from "../../core/access/lease.ts";
+import { type Lease, leaseHolds, leaseKeys, MAX_UNCHECKED_MS } from "../../core/access/lease.ts";
 import { sleep } from "../../core/time/deadline.ts";
 import { steadyNow } from "../../core/time/steady-clock.ts";
 import { findSignIn } from "../identity/sign-ins.ts";
@@ -10,8 +10,6 @@ import type { Visit } from "../visit/visit.ts";
 /** Together these end a revoked stream within four seconds. */
 const EVERY_MS = 1000;
 const MAX_STALE_MS = 3000;
-/** A stream whose lease cannot be checked for this long is ended too. */
-const MAX_UNCHECKED_MS = 10_000;
 
 /** For an answer that no Tunnel watches: has a WebSocket or an event stream end when its lease lapses. */
 export function underLease(visit: Visit, lease: () => Lease, answer: AppResponse): AppResponse {

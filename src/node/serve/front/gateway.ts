@@ -2,13 +2,11 @@ import http from "node:http";
 import net from "node:net";
 import type { Duplex } from "node:stream";
 import { noteBufferTraffic } from "../../io/buffer-collection.ts";
-import { formatHostPort } from "../../io/net.ts";
+import { formatHostPort, MAX_HEADER_BYTES } from "../../io/net.ts";
 import { keepReadingAfterReset } from "../../io/socket-ends.ts";
 import type { FrontedListener } from "../workerd-config.ts";
 import type { Visitor } from "./exchange.ts";
 
-/** What Cloudflare allows. */
-export const MAX_HEADER_BYTES: number = 128 * 1024;
 /** Under the five seconds for which workerd keeps an idle connection. */
 const IDLE_MS = 3000;
 

@@ -5,11 +5,11 @@ import http2 from "node:http2";
 import https from "node:https";
 import type { Socket } from "node:net";
 import type { TLSSocket } from "node:tls";
-import { type HostPort, listen } from "../../io/net.ts";
+import { type HostPort, listen, MAX_HEADER_BYTES } from "../../io/net.ts";
 import type { Keypair } from "../certificate.ts";
 import type { FrontedListener } from "../workerd-config.ts";
 import { Exchange, type Visitor } from "./exchange.ts";
-import { Gateway, MAX_HEADER_BYTES } from "./gateway.ts";
+import { Gateway } from "./gateway.ts";
 import { http1Visitor, http2Visitor } from "./visitors.ts";
 
 const MIB = 1024 * 1024;

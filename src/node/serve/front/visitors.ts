@@ -2,6 +2,7 @@ import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from "node:
 import type { ServerHttp2Stream } from "node:http2";
 import type { Socket } from "node:net";
 import { HOP_BY_HOP } from "../../../core/http/header-map.ts";
+import { toPairs } from "../../io/net.ts";
 import type { Visitor } from "./exchange.ts";
 
 /** Node answers `Expect` itself, and each connection has its own idea of staying open. */
@@ -10,8 +11,7 @@ const OF_THIS_CONNECTION = /^(?:expect|keep-alive)$/i;
 export function http1Visitor(request: IncomingMessage, response: ServerResponse): Visitor {
   const { method = "", url = "", rawHeaders, socket } = request;
   const headers: string[] = [];
-  for (let i = 0; i < rawHeaders.length; i += 2) {
-    const [name = "", value = ""] = [rawHeaders[i], rawHeaders[i + 1]];
+  for (const [name, value] of toPairs(rawHeaders)) {
     if (!OF_THIS_CONNECTION.test(name)) headers.push(name, value);
   }
   const hasBody = "transfer-encoding" in request.headers || Number(request.headers["content-length"]) > 0;
@@ -20,8 +20,8 @@ export function http1Visitor(request: IncomingMessage, response: ServerResponse)
     ...{ method, target: url, headers, socket, out: response, body: hasBody ? request : undefined },
     bodyIsWhole: () => request.complete,
     respond({ statusCode = 502, rawHeaders: sent, headers: named }) {
-      const kept = sent.filter((_, i) => !HOP_BY_HOP.has((sent[i - (i % 2)] as string).toLowerCase()));
-      response.writeHead(statusCode, kept);
+      const kept = toPairs(sent).filter(([name]) => !HOP_BY_HOP.has(name.toLowerCase()));
+      response.writeHead(statusCode, kept.flat());
       if (!named["content-length"]) response.flushHeaders();
     },
     refuse: (status, fields, body) => response.writeHead(status, fields).end(body),
@@ -38,8 +38,7 @@ export function http2Visitor(
 ): Visitor {
   const method = String(fields[":method"]);
   const headers = ["Host", String(fields[":authority"] ?? fields.host)];
-  for (let i = 0; i < rawHeaders.length; i += 2) {
-    const [name = "", value = ""] = [rawHeaders[i], rawHeaders[i + 1]];
+  for (const [name, value] of toPairs(rawHeaders)) {
     if (name[0] !== ":" && name !== "host" && name !== "cookie" && name !== "expect") headers.push(name, value);
   }
   // Cookies come as a field each, and Node has joined them.
