@@ -4,20 +4,14 @@ import { execFileSync } from "node:child_process";
 import { chmodSync, rmSync, writeFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
+import { FOR_NODE, SHARED } from "./lib/bundles.mjs";
 import { thirdPartyNotices } from "./lib/notices.mjs";
 import { pageScriptDefinition } from "./lib/page-script.mjs";
 
 process.chdir(fileURLToPath(new URL("..", import.meta.url)));
 
-const shared = { bundle: true, format: "esm", logLevel: "warning", metafile: true };
 const forNode = {
-  ...shared,
-  platform: "node",
-  target: "node20",
-  mainFields: ["module", "main"],
-  alias: { bufferutil: "./src/node/io/fast-mask.ts" },
-  // ws asks for this only on a Node that lacks a validator of its own.
-  external: ["utf-8-validate"],
+  ...FOR_NODE,
   banner: {
     js: '#!/usr/bin/env node\nimport { createRequire as makeRequire } from "node:module";\nconst require = makeRequire(import.meta.url);',
   },
@@ -25,7 +19,7 @@ const forNode = {
 
 const results = await Promise.all([
   build({
-    ...shared,
+    ...SHARED,
     entryPoints: ["src/worker/index.ts"],
     outfile: "dist/worker.mjs",
     conditions: ["workerd", "worker", "browser"],
@@ -35,7 +29,7 @@ const results = await Promise.all([
   build({ ...forNode, entryPoints: ["src/node/cli/main.ts"], outfile: "dist/porthole.mjs" }),
   build({ ...forNode, entryPoints: ["src/node/cli/main-connector.ts"], outfile: "dist/porthole-connector.mjs" }),
   build({
-    ...shared,
+    ...SHARED,
     platform: "neutral",
     target: "es2022",
     entryPoints: ["src/client/index.ts"],

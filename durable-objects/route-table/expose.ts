@@ -8,6 +8,7 @@ import { requireRankForLabel } from "./labels.ts";
 import { addLink } from "./links.ts";
 import { findObstacles } from "./obstacles.ts";
 import { endPreview, publishPreview, viewPreview } from "./preview-lifecycle.ts";
+import { claimPublicPort } from "./public-ports.ts";
 import { requireWithinRestrictions, restrictPort } from "./restrictions.ts";
 import {
   activePreviews,
@@ -144,6 +145,7 @@ function addPreview(
       `The label ${label} is taken. Choose another, or leave it out for a random one.`,
     );
   }
+  if (terms.publicPort !== undefined) terms.publicPort = claimPublicPort(store, actor, terms.publicPort, label, org_id);
   const pin = terms.sharing === "pin" ? makePin() : undefined;
   const row: PreviewRow = {
     ...{ id: `pv_${randomName(20)}`, sandbox_id, org_id, project_id, label, port: input.port, status: "active" },
@@ -163,7 +165,12 @@ function addPreview(
   store.cost += Math.floor((row.terms.length + row.metadata.length) / BYTES_PER_WRITE);
   restrictPort(store, actor, row);
   publishPreview(store, row);
-  recordEvent(store, actor, "preview.created", row, row.id, { label, port: row.port, sharing: terms.sharing });
+  recordEvent(store, actor, "preview.created", row, row.id, {
+    label,
+    port: row.port,
+    sharing: terms.sharing,
+    publicPort: terms.publicPort,
+  });
   return { ...withLink(store, actor, row, input), pin: pin?.pin };
 }
 

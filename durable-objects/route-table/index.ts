@@ -9,8 +9,10 @@ import { asPortholeError } from "../../src/worker/logging/log.ts";
 import { readChunks } from "../../src/worker/transport/bodies.ts";
 import { migrate } from "../migrate.ts";
 import { beginExport, endStaleExports, streamBackup } from "./backup.ts";
+import { type Counts, countAll } from "./counts.ts";
 import { type Changes, changesSince, type Position, readEntries } from "./feed.ts";
 import { callerOf, type OperationName, perform } from "./operations.ts";
+import { Nodes } from "./presence.ts";
 import { Quotas } from "./quotas.ts";
 import { restoreBackup, withStagedBackup } from "./restore.ts";
 import { noteTunnel } from "./sandboxes.ts";
@@ -32,6 +34,7 @@ const EXPIRIES_IN_PASSING = 4;
 export class RouteTable extends DurableObject<Env> {
   readonly #quotas = new Quotas();
   readonly #turns = new Turns();
+  readonly #nodes = new Nodes();
 
   constructor(ctx: DurableObjectState, env: Env) {
     super(ctx, env);
@@ -71,6 +74,14 @@ export class RouteTable extends DurableObject<Env> {
   /** For a Tunnel: see `noteTunnel`. */
   async reportTunnel(sandboxId: string, run: string, status: TunnelStatus): Promise<number | null> {
     return (await this.#transact((store) => noteTunnel(store, sandboxId, run, status))).value;
+  }
+
+  async notePulse(run: string): Promise<void> {
+    await this.#transact((store) => this.#nodes.notePulse(store, run));
+  }
+
+  async count(): Promise<Counts> {
+    return (await this.#transact(countAll)).value;
   }
 
   /** Writes something, to find out whether that still works. */

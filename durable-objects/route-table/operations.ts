@@ -16,6 +16,7 @@ import {
   updateSandbox,
 } from "./sandboxes.ts";
 import type { Store } from "./store.ts";
+import { listRoutes, listSkippedRoutes } from "./synced-routes.ts";
 import { defaultHostMode } from "./terms.ts";
 
 /** All that the API and the console can ask of the table. Each checks its actor's rights itself. */
@@ -23,6 +24,7 @@ const OPERATIONS = {
   ...{ createSandbox, getSandbox, listSandboxes, updateSandbox, rotateConnectorToken, destroySandbox, describeSelf },
   ...{ exposePort, declarePorts, getPreview, listPreviews, revokePreview, revokePort, rotatePin, approveSigning },
   ...{ createLink, listLinks, revokeLink, createKey, listKeys, revokeKey, listAudit, defaultHostMode },
+  ...{ listRoutes, listSkippedRoutes },
 };
 
 export type OperationName = keyof typeof OPERATIONS;

@@ -26,6 +26,17 @@ export function statusIs(status = "active"): Condition {
   return ["status = ?", status === "all" ? undefined : status];
 }
 
+/** Rows with this text in one of the columns, in any ASCII case. */
+export function mentions(text: string | undefined, ...columns: string[]): Condition {
+  const found = columns.map((column) => `instr(lower(${column}), lower(?))`);
+  return [`(${found.join(" OR ")})`, ...columns.map(() => text || undefined)];
+}
+
+export function whereOf(conditions: Condition[]): [sql: string, ...values: (string | number)[]] {
+  const used = conditions.filter((condition) => !condition.includes(undefined));
+  return [used.map(([sql]) => sql).join(" AND ") || "1", ...used.flatMap(([, ...rest]) => rest as (string | number)[])];
+}
+
 /** One page, newest first. Rows that come or go between pages move no other row. */
 export function pageOf<Row, Item>(
   store: Store,
@@ -34,10 +45,7 @@ export function pageOf<Row, Item>(
   { limit = 50, cursor }: PageQuery,
   view: (row: Row) => Item,
 ): List<Item> {
-  const all: Condition[] = [...conditions, ["seq < ?", cursor === undefined ? undefined : Number(cursor)]];
-  const used = all.filter((condition) => !condition.includes(undefined));
-  const where = used.map(([sql]) => sql).join(" AND ") || "1";
-  const values = used.flatMap(([, ...rest]) => rest as (string | number)[]);
+  const [where, ...values] = whereOf([...conditions, ["seq < ?", cursor === undefined ? undefined : Number(cursor)]]);
   const query = `SELECT * FROM ${table} WHERE ${where} ORDER BY seq DESC LIMIT ?`;
   const rows = store.all<Row & { seq: number }>(query, ...values, limit + 1);
   return {

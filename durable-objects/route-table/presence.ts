@@ -1,7 +1,12 @@
+import { PULSE_MS } from "../../src/core/api/local-calls.ts";
 import type { Sandbox } from "../../src/core/api/types.ts";
+import { tunnelOf } from "../../src/core/routes/route.ts";
+import { steadyNow } from "../../src/core/time/steady-clock.ts";
 import type { TunnelStatus } from "../../src/worker/bindings/objects.ts";
 import { timeOf } from "./rows.ts";
 import type { Store } from "./store.ts";
+
+const SILENCE_MS = 4 * PULSE_MS;
 
 interface PresenceRow {
   run: string;
@@ -25,11 +30,40 @@ export function presenceOf(
 ): Pick<Sandbox, "connected" | "connections" | "openStreams" | "lastActiveAt"> {
   const row = store.first<PresenceRow>("SELECT * FROM presence WHERE sandbox_id = ?", sandboxId);
   // A restart or a deploy drops every socket, and no Tunnel gets to report that.
-  const { connections = 0, open_streams = 0 } = row?.run === store.runId ? row : {};
+  const { connections = 0, open_streams = 0 } = row && (store.settings.clustered || row.run === store.runId) ? row : {};
   return {
     connected: connections > 0,
     connections,
     openStreams: open_streams,
     lastActiveAt: timeOf(row?.last_active_at ?? null),
   };
+}
+
+/** Whether the tunnel that a route leads through is up. Null for another transport. */
+export function isConnected(store: Store, via: string | undefined): boolean | null {
+  const carrier = tunnelOf(via ?? store.settings.via);
+  return carrier === undefined ? null : presenceOf(store, carrier).connected;
+}
+
+export function countConnected(store: Store): number {
+  const query = "SELECT count(*) AS count FROM presence WHERE connections > 0 AND (? OR run = ?)";
+  return store.first<{ count: number }>(query, Number(store.settings.clustered), store.runId)?.count ?? 0;
+}
+
+/** The live nodes of a cluster. One that dies takes its Tunnels with it, and they never get to report that. */
+export class Nodes {
+  /** By run. The empty name stands for those that may have been alive before this object was. */
+  readonly #heardAt = new Map<string, number>([["", steadyNow()]]);
+
+  notePulse(store: Store, run: string): void {
+    const now = steadyNow();
+    this.#heardAt.set(run, now);
+    const silent = [...this.#heardAt].filter(([, at]) => now - at > SILENCE_MS);
+    if (silent.length === 0) return;
+    for (const [name] of silent) this.#heardAt.delete(name);
+    store.run(
+      "UPDATE presence SET connections = 0, open_streams = 0 WHERE connections > 0 AND run NOT IN (SELECT value FROM json_each(?))",
+      JSON.stringify([...this.#heardAt.keys()]),
+    );
+  }
 }

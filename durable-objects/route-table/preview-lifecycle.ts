@@ -8,6 +8,8 @@ import { warningFor } from "../../src/core/routes/warnings.ts";
 import { publicOrigin } from "../../src/core/settings/settings.ts";
 import { recordEvent } from "./audit.ts";
 import { holdPreviewLabel } from "./labels.ts";
+import { isConnected } from "./presence.ts";
+import { freePublicPort } from "./public-ports.ts";
 import {
   ownerOf,
   type PreviewRow,
@@ -57,6 +59,7 @@ export function endPreview(
   // A label that ends with its sandbox is not one that was taken away.
   const takenAway = status === "revoked" && sandboxRow(store, row.sandbox_id)?.status === "active";
   holdPreviewLabel(store, row, takenAway ? rankOf(actor) : RANK.connector);
+  freePublicPort(store, row);
   if (status === "expired") publishPreview(store, row);
   else store.publish("route", row.label, null);
   recordEvent(store, actor, `preview.${status}`, row, row.id, { label: row.label, port: row.port, reason });
@@ -99,7 +102,7 @@ function leadsElsewhere(row: PreviewRow): boolean {
 
 export function viewPreview(store: Store, actor: Actor, row: PreviewRow): Preview {
   const { token: _, modeByDefault: __, nodeEndpoint, upstream, via, ...terms } = termsOf(row);
-  const revoked = row.status === "revoked";
+  const [revoked, active] = [row.status === "revoked", statusOf(store, row) === "active"];
   return {
     id: row.id,
     ...ownerOf(row),
@@ -108,6 +111,9 @@ export function viewPreview(store: Store, actor: Actor, row: PreviewRow): Previe
     port: row.port,
     url: publicOrigin(store.settings, row.label),
     status: statusOf(store, row),
+    connected: active
+      ? isConnected(store, via ?? (nodeEndpoint || upstream ? undefined : `tunnel:${row.sandbox_id}`))
+      : null,
     ...terms,
     ...(actor.kind === "admin" ? { nodeEndpoint, upstream, via } : {}),
     description: row.description,
@@ -117,8 +123,6 @@ export function viewPreview(store: Store, actor: Actor, row: PreviewRow): Previe
     revokedAt: revoked ? timeOf(row.ended_at) : null,
     revokedReason: revoked ? row.reason : null,
     warning:
-      row.status === "active"
-        ? warningFor({ ...terms, orgId: row.org_id ?? undefined }, !!store.settings.oidc)
-        : undefined,
+      row.status === "active" ? warningFor({ ...terms, orgId: row.org_id ?? undefined }, store.settings) : undefined,
   };
 }

@@ -1,11 +1,11 @@
 import { type Actor, canSee, requireManager } from "../../src/core/access/actor.ts";
 import { makePin } from "../../src/core/access/pin.ts";
-import type { List, Preview, PreviewQuery, SharedPreview } from "../../src/core/api/types.ts";
+import type { List, NotExposed, Preview, PreviewQuery, SharedPreview } from "../../src/core/api/types.ts";
 import { tokenScope } from "../../src/core/credentials/signed-token.ts";
 import { PortholeError } from "../../src/core/errors.ts";
 import { hasExpired, type Route } from "../../src/core/routes/route.ts";
 import { recordEvent } from "./audit.ts";
-import { type Condition, pageOf, scopeOf, statusIs } from "./paging.ts";
+import { type Condition, mentions, pageOf, scopeOf, statusIs } from "./paging.ts";
 import { endPreview, findShareable, publishPreview, viewPreview } from "./preview-lifecycle.ts";
 import { activePreviews, ownerOf, type PreviewRow, previewRow, sandboxRow, termsOf, visible } from "./rows.ts";
 import type { Store } from "./store.ts";
@@ -22,6 +22,7 @@ export function listPreviews(store: Store, actor: Actor, query: PreviewQuery, sa
     ["sandbox_id = ?", sandboxId],
     ["label = ?", query.label?.toLowerCase()],
     ["port = ?", query.port],
+    mentions(query.search, "label", "sandbox_id", "org_id", "description", "metadata"),
   ];
   return pageOf(store, "previews", conditions, query, (row: PreviewRow) => viewPreview(store, actor, row));
 }
@@ -33,12 +34,18 @@ export function revokePreview(store: Store, actor: Actor, id: string, reason?: s
   return viewPreview(store, actor, row);
 }
 
-export function revokePort(store: Store, actor: Actor, sandboxId: string, port: number, reason?: string): Preview {
+export function revokePort(
+  store: Store,
+  actor: Actor,
+  sandboxId: string,
+  port: number,
+  reason?: string,
+): Preview | NotExposed {
   visible(actor, sandboxRow(store, sandboxId), "sandbox");
   const newest = "SELECT * FROM previews WHERE sandbox_id = ? AND port = ? ORDER BY seq DESC LIMIT 1";
   const row = store.first<PreviewRow>(newest, sandboxId, port);
-  if (!row) throw new PortholeError("not_found", `Port ${port} of this sandbox has no preview.`);
-  return revokePreview(store, actor, row.id, reason);
+  requireManager(actor);
+  return row ? revokePreview(store, actor, row.id, reason) : { sandboxId, port, status: "not_exposed" };
 }
 
 export function rotatePin(store: Store, actor: Actor, id: string): SharedPreview {

@@ -5,11 +5,15 @@ import { ENTRY_COLUMNS, LIVE_ENTRIES, newJob, RECORD_TABLES } from "./backup.ts"
 import type { SandboxRow } from "./rows.ts";
 import { sandboxRow } from "./rows.ts";
 import { markDialled } from "./sandboxes.ts";
-import { FROM_FORMAT_1 } from "./schema.ts";
+import { FROM_FORMAT_1, RECOUNT_SYNCED } from "./schema.ts";
 import type { Store } from "./store.ts";
 
 /** What a row of a Durable Object may hold. */
 const MAX_LINE_LENGTH = 2_000_000;
+
+/** What has ended does not count, such as the sandbox that `doctor` tries a new gateway with. */
+const IN_USE = `SELECT 1 FROM sandboxes WHERE status = 'active' UNION ALL SELECT 1 FROM keys WHERE revoked_at IS NULL
+  UNION ALL SELECT 1 FROM entries WHERE source IS NOT NULL LIMIT 1`;
 
 function refuse(cause: string): PortholeError {
   return new PortholeError("bad_request", `${cause} Nothing was changed.`);
@@ -47,7 +51,7 @@ export async function withStagedBackup<T>(
 
 /** Makes the table hold what a staged backup does. */
 export function restoreBackup(store: Store, job: string, format: number, replace: boolean): { rows: number } {
-  if (!replace && store.first(`SELECT 1 FROM ${LIVE_ENTRIES} LIMIT 1`)) {
+  if (!replace && store.first(IN_USE)) {
     throw new PortholeError(
       "conflict",
       "This gateway already holds routes, sandboxes or keys. Import with replace to discard them.",
@@ -80,6 +84,7 @@ export function restoreBackup(store: Store, job: string, format: number, replace
     }
   }
   if (format === 1) store.run(FROM_FORMAT_1);
+  store.run(RECOUNT_SYNCED);
   for (const { sandbox_id, token_hash, epoch } of connected) {
     const restored = sandboxRow(store, sandbox_id);
     // The backup may be from before this connector's first dial.

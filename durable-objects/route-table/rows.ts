@@ -46,6 +46,7 @@ export interface PreviewRow extends OwnerColumns {
 export interface Terms extends Policy, Address {
   sharing: Tier;
   protocol: "http" | "tcp";
+  publicPort?: number | undefined;
   /** `hostMode` was the gateway's choice, not the caller's. */
   modeByDefault?: true | undefined;
 }

@@ -7,7 +7,7 @@ import { tunnelOf } from "../../src/core/routes/route.ts";
 import type { TunnelStatus } from "../../src/worker/bindings/objects.ts";
 import { recordEvent } from "./audit.ts";
 import { isSyncedSandbox } from "./labels.ts";
-import { pageOf, scopeOf, statusIs } from "./paging.ts";
+import { mentions, pageOf, scopeOf, statusIs } from "./paging.ts";
 import { presenceOf, storePresence } from "./presence.ts";
 import { endPreview, purgePreview } from "./preview-lifecycle.ts";
 import {
@@ -68,9 +68,12 @@ export function getSandbox(store: Store, actor: Actor, id: string): SandboxView 
 
 export function listSandboxes(store: Store, actor: Actor, query: SandboxQuery): List<SandboxView> {
   refuseConnector(actor);
-  return pageOf(store, "sandboxes", [...scopeOf(actor), statusIs(query.status)], query, (row: SandboxRow) =>
-    viewSandbox(store, row),
-  );
+  const conditions = [
+    ...scopeOf(actor),
+    statusIs(query.status),
+    mentions(query.search, "sandbox_id", "org_id", "project_id"),
+  ];
+  return pageOf(store, "sandboxes", conditions, query, (row: SandboxRow) => viewSandbox(store, row));
 }
 
 export function updateSandbox(store: Store, actor: Actor, id: string, changes: SandboxChanges): SandboxView {

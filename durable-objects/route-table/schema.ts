@@ -30,6 +30,11 @@ export const FROM_FORMAT_1: string = `
   )) WHERE status = 'active';
 `;
 
+/** For routes that came here otherwise than by a sync. */
+export const RECOUNT_SYNCED: string = `
+  DELETE FROM sync_reports;
+  INSERT INTO sync_reports SELECT source, count(body), 0, '[]' FROM entries WHERE source IS NOT NULL GROUP BY source;`;
+
 export const ROUTE_TABLE_SCHEMA: readonly Step[] = [
   `
   -- Deletions up to floor are forgotten. The lineage tells this table from any that stood here before.
@@ -137,5 +142,14 @@ export const ROUTE_TABLE_SCHEMA: readonly Step[] = [
   -- Rows as they were when an export began, for those that have changed since. A null line: it did not exist.
   CREATE TABLE snapshots (job TEXT NOT NULL, name TEXT NOT NULL, key NOT NULL, line TEXT, PRIMARY KEY (job, name, key)) WITHOUT ROWID;
   ${found === 1 ? FROM_FORMAT_1 : ""}
+  `,
+  `
+  -- How each source's last sync went. skipped leaves out routes that were only not ready.
+  -- faults is JSON: the first of the skipped, each with its label and reason.
+  CREATE TABLE sync_reports (
+    source TEXT PRIMARY KEY, applied INTEGER NOT NULL, skipped INTEGER NOT NULL, faults TEXT NOT NULL
+  ) WITHOUT ROWID;
+  ${RECOUNT_SYNCED}
+  CREATE INDEX entries_by_org ON entries (body ->> 'orgId') WHERE source IS NOT NULL AND body ->> 'orgId' IS NOT NULL;
   `,
 ];

@@ -5,6 +5,7 @@ import { holdSyncedLabel } from "./labels.ts";
 import { findObstacles } from "./obstacles.ts";
 import type { Committed, Store, Transact } from "./store.ts";
 import { type Change, SyncPlan } from "./sync-plan.ts";
+import { recordSync } from "./synced-routes.ts";
 import { giveWay } from "./turns.ts";
 
 /** Up to this many changes are one transaction. More would keep visitors waiting, and go in slices. */
@@ -47,15 +48,20 @@ export async function replaceRoutes(
     const written = staged + store.written;
     const detail = { written, removed: staged > 0 ? undefined : plan.report.removed };
     if (written > 0) recordEvent(store, { kind: "admin" }, "routes.synced", {}, source, detail);
+    if (staged === 0) recordSync(store, source, plan.report);
     return plan.report;
   });
-  return staged === 0
-    ? committed
-    : { ...(await finishPendingSync(transact, plan)), value: plan.report, changed: undefined };
+  if (staged === 0) return committed;
+  await finishPendingSync(transact, plan);
+  return {
+    ...(await transact((store) => recordSync(store, source, plan.report))),
+    value: plan.report,
+    changed: undefined,
+  };
 }
 
 /** Applies what is due of a large sync, also after a crash. What one left before it was due is dropped. */
-export async function finishPendingSync(transact: Transact, plan?: SyncPlan): Promise<Committed<unknown>> {
+export async function finishPendingSync(transact: Transact, plan?: SyncPlan): Promise<void> {
   for (; ; await giveWay(5)) {
     const slice = await transact((store) => {
       const source = store.first<{ source: string }>("SELECT source FROM pending_sync")?.source;
@@ -65,7 +71,7 @@ export async function finishPendingSync(transact: Transact, plan?: SyncPlan): Pr
       if (changes.length < SLICE && source !== undefined) store.run("DELETE FROM pending_sync");
       return changes.length === SLICE;
     });
-    if (!slice.value) return slice;
+    if (!slice.value) return;
   }
 }
 

@@ -5,6 +5,7 @@ import { addressFields, combinationProblem, policyFields } from "../../src/core/
 import { mayTranslate } from "../../src/core/routes/host-mode.ts";
 import { type HostMode, hasAudience, type Tier } from "../../src/core/routes/route.ts";
 import { requireWithinCap } from "./preview-lifecycle.ts";
+import { publicPortProblem } from "./public-ports.ts";
 import { type PreviewRow, type SandboxRow, type Terms, termsOf } from "./rows.ts";
 import type { Store } from "./store.ts";
 
@@ -23,7 +24,8 @@ export function defaultHostMode(store: Store): HostMode {
 export function readTerms(store: Store, actor: Actor, sandbox: SandboxRow, input: PreviewInput): Terms {
   const isEmpty = (value: unknown): boolean => !value || (Array.isArray(value) && value.length === 0);
   const terms: Terms = {
-    protocol: input.protocol ?? "http",
+    protocol: input.protocol ?? (input.publicPort === undefined ? "http" : "tcp"),
+    publicPort: input.publicPort,
     sharing: input.sharing ?? defaultTier(sandbox, input),
     ...Object.fromEntries(TERM_KEYS.filter((key) => !isEmpty(input[key])).map((key) => [key, input[key]])),
   };
@@ -40,7 +42,10 @@ export function readTerms(store: Store, actor: Actor, sandbox: SandboxRow, input
   if (input.passAuthorization === false && mayTranslate(terms.hostMode)) terms.passAuthorization = false;
 
   const route = { via: `tunnel:${sandbox.sandbox_id}`, port: input.port, ...terms };
-  const problem = combinationProblem(route, store.settings.forwardAuthAllow) ?? tcpProblem(terms, addressed);
+  const problem =
+    combinationProblem(route, store.settings.forwardAuthAllow) ??
+    tcpProblem(terms, addressed) ??
+    publicPortProblem(terms, store.settings);
   if (problem) throw new PortholeError("bad_request", problem);
   if (JSON.stringify(terms).length > MAX_TERMS_BYTES) {
     throw new PortholeError("too_large", "A preview's lists may total 32 KiB.");
@@ -73,6 +78,7 @@ export function findDifference(current: PreviewRow, asked: Terms, input: Preview
   }
   // Format 1 gave such a call the link tier.
   if (!input.sharing && asked.sharing === "authenticated" && before.sharing === "link") terms.sharing = "link";
-  const keys = ["sharing", "protocol", ...TERM_KEYS] as const;
+  if (asked.publicPort === 0) terms.publicPort = before.publicPort ?? 0;
+  const keys = ["sharing", "protocol", "publicPort", ...TERM_KEYS] as const;
   return keys.find((key) => JSON.stringify(before[key]) !== JSON.stringify(terms[key]));
 }

@@ -9,6 +9,8 @@ import { WaitingLine } from "./waiting-line.ts";
 /** Kept on the socket, so that it survives hibernation. */
 interface Attachment extends TunnelDial {
   since: number;
+  /** Its node of the cluster is stopping. */
+  retired?: true;
 }
 
 type Refusal = [code: number, reason: string];
@@ -17,6 +19,8 @@ type Refusal = [code: number, reason: string];
 const PING_PATIENCE_MS = 10_000;
 /** How long a connection that its own connector has given up gets to show that it is a copy's. */
 const TWIN_PATIENCE_MS = 1000;
+/** A node that has begun to stop is there for at least this long. */
+const RETIRE_MS = 5000;
 
 /** The connector's hibernatable sockets. */
 export class Connections {
@@ -69,7 +73,9 @@ export class Connections {
   /** The best connection for a new stream: one that answers, and has no download to queue behind. */
   pick(epoch: number): Connection | undefined {
     this.revokeBefore(epoch, "the connector token was replaced");
-    const live = this.list().map(({ connection }) => connection);
+    const all = this.list();
+    const staying = all.filter(({ about }) => !about.retired);
+    const live = (staying.length > 0 ? staying : all).map(({ connection }) => connection);
     const answering = live.filter((connection) => connection.pingedAt === undefined);
     return answering.find((connection) => !connection.carriesBulk) ?? answering[0] ?? live[0];
   }
@@ -97,6 +103,18 @@ export class Connections {
 
   revokeBefore(epoch: number, reason: string): void {
     for (const [socket, { about }] of this.#open) if (about.epoch < epoch) this.drop(socket, CLOSE.revoked, reason);
+  }
+
+  /** Moves off the connections through a node that is stopping. One at a time: the connector dials another for each. */
+  async retire(run: string): Promise<void> {
+    for (const { about } of this.#open.values()) if (about.through === run) about.retired = true;
+    for (const deadline = steadyNow() + RETIRE_MS; steadyNow() < deadline; await sleep(10)) {
+      const live = [...this.#open].filter(([, { connection }]) => !connection.closed);
+      const retired = live.filter(([, { about }]) => about.retired);
+      if (retired.length === 0) return;
+      const idle = retired.find(([, { connection }]) => connection.mux.streams.size === 0);
+      if (idle && live.length > 1) this.drop(idle[0], CLOSE.stale, "this node of the gateway is stopping");
+    }
   }
 
   /** Pings connections that have streams and have been quiet, and drops those that stay so. */

@@ -81,6 +81,11 @@ export class Tunnel extends DurableObject<Env> {
     if (ended) await this.ctx.storage.deleteAll();
   }
 
+  /** For a node of a cluster that is stopping. */
+  retire(run: string): void {
+    this.ctx.waitUntil(this.#connections.retire(run));
+  }
+
   /** For a sandbox that has no Tunnel of its own yet. This object then holds only the time of the next call. */
   async wake(sandboxId: string, label: string): Promise<void> {
     await askToWake(this.env, this.#record, sandboxId, label);

@@ -22,6 +22,12 @@ export async function startBareWorkerd(bundle, { env, data = scratch(), edit = (
   };
   const files = workerdFiles({ bundle, objectsDirectory, listeners: [{ host: "127.0.0.1", port }], settings });
   files.set("config.capnp", edit(files.get("config.capnp")));
-  const workerd = await startWorkerd({ files, env: settings, sockets: 1, log: openSync(logFile, "a") });
+  const workerd = await startWorkerd({
+    files,
+    env: settings,
+    sockets: 1,
+    directory: data,
+    log: openSync(logFile, "a"),
+  });
   return { ...gatewayAt(port), ...workerd, data, log: () => readFileSync(logFile, "utf8") };
 }

@@ -1,7 +1,10 @@
 // Runs the built command line, for the demo, the tests and the benchmark.
+
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import net from "node:net";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 
 export const CLI = fileURLToPath(new URL("../../dist/porthole.mjs", import.meta.url));
@@ -11,12 +14,12 @@ process.on("exit", () => {
   for (const child of running) child.kill("SIGKILL");
 });
 
-/** The environment without the caller's own gateway and proxy settings. */
+/** The environment without the caller's own gateway, login and proxy settings. */
 export function cleanEnv(extra = {}) {
   const kept = Object.entries(process.env).filter(
-    ([name]) => !/^(PORTHOLE_|MITOS_|VITEST|NODE_ENV$)|_PROXY$/i.test(name),
+    ([name]) => !/^(PORTHOLE_|MITOS_|AWS_|VITEST|NODE_ENV$)|_PROXY$/i.test(name),
   );
-  return { ...Object.fromEntries(kept), ...extra };
+  return { ...Object.fromEntries(kept), XDG_CONFIG_HOME: join(tmpdir(), "porthole-no-login"), ...extra };
 }
 
 /** Starts a program and keeps its output. `stdout` may name a file descriptor to write to instead. */

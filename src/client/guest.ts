@@ -1,4 +1,4 @@
-import type { GuestPorts, GuestPreview, List, Preview, PreviewInput } from "../core/api/types.ts";
+import type { GuestPorts, GuestPreview, List, NotExposed, Preview, PreviewInput } from "../core/api/types.ts";
 import { type ClientOptions, path, Transport } from "./transport.ts";
 
 export const GUEST_ADDRESS = { host: "127.0.0.1", port: 7777 } as const;
@@ -20,7 +20,7 @@ export class PortholeGuest {
     return this.#http.json("PUT", GUEST_PATH, { previews });
   }
 
-  unexpose(port: number, reason?: string): Promise<Preview> {
+  unexpose(port: number, reason?: string): Promise<Preview | NotExposed> {
     return this.#http.json("DELETE", GUEST_PATH + path`/${port}`, { reason });
   }
 

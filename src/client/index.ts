@@ -51,6 +51,14 @@ export class Porthole {
     revoke: (id: string): Promise<Api.Link> => this.#http.json("DELETE", path`/v1/links/${id}`),
   };
 
+  /** What controllers have synced. */
+  readonly routes = {
+    list: (query?: Api.SearchQuery): Promise<Api.List<Api.ListedRoute>> => this.#http.get("/v1/routes", query),
+    /** Needs the admin token. */
+    skipped: (query?: Api.SearchQuery): Promise<Api.List<Api.SkippedRoute>> =>
+      this.#http.get("/v1/routes/skipped", query),
+  };
+
   /** These need the admin token. */
   readonly keys = {
     create: (input: Api.KeyInput): Promise<Api.NewApiKey> => this.#http.json("POST", "/v1/keys", input),

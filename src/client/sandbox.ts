@@ -40,7 +40,7 @@ export class SandboxHandle {
     return this.#http.json("PUT", `${this.#path}/previews`, { previews });
   }
 
-  unexpose(port: number, reason?: string): Promise<Api.Preview> {
+  unexpose(port: number, reason?: string): Promise<Api.Preview | Api.NotExposed> {
     return this.#http.json("DELETE", this.#path + path`/previews/${port}`, { reason });
   }
 

@@ -1,7 +1,8 @@
 import type { AuditEvent, Preview, SharedPreview } from "../core/api/types.ts";
 
-/** The URL to hand to a person. Only on the `link` tier does the share link open anything by itself. */
-export function urlToOpen({ sharing, shareUrl, url }: SharedPreview): string {
+/** The URL, or the public port's address, to hand to a person. Only on the `link` tier does the share link open anything by itself. */
+export function urlToOpen({ sharing, shareUrl, url, publicPort }: SharedPreview): string {
+  if (publicPort) return `${new URL(url).hostname}:${publicPort}`;
   return sharing === "link" ? (shareUrl ?? url) : url;
 }
 
@@ -32,9 +33,22 @@ export function describeAccess(preview: Preview): string[] {
   return [...new Set([audienceOf(preview), preview.warning ?? []].flat())];
 }
 
-/** `5173`, `5173 +8000` or `5432/tcp`. */
-export function portList({ port, protocol, companions = [] }: Preview): string {
-  return [protocol === "tcp" ? `${port}/tcp` : port, ...companions].join(" +");
+/** `5173`, `5173 +8000`, `5432/tcp` or `5432:30000/tcp`. */
+export function portList({
+  port,
+  protocol,
+  publicPort,
+  companions = [],
+}: Pick<Preview, "port"> & Partial<Pick<Preview, "protocol" | "publicPort" | "companions">>): string {
+  return [protocol === "tcp" ? `${port}${publicPort ? `:${publicPort}` : ""}/tcp` : port, ...companions].join(" +");
+}
+
+/** How a client gets to a `tcp` preview. */
+export function howToConnect(preview: Preview): string {
+  const { publicPort, sandboxId, port } = preview;
+  return publicPort
+    ? `Any client can connect to ${urlToOpen(preview)}`
+    : `Connect with: porthole forward ${sandboxId} ${port}`;
 }
 
 export function detailsOf({ detail, target }: AuditEvent): string {

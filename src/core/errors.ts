@@ -21,6 +21,7 @@ const STATUS = {
   sandbox_destroyed: 409,
   expired: 410,
   too_large: 413,
+  node_stopping: 421,
   rate_limited: 429,
   preview_unavailable: 502,
   auth_unavailable: 502,

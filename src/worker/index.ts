@@ -1,12 +1,14 @@
 import { clientKey } from "../core/access/network.ts";
+import type { LocalCall } from "../core/api/local-calls.ts";
 import { noSuchPreview } from "../core/errors.ts";
 import { classifyHost, hostnameOf } from "../core/http/hosts.ts";
 import { api } from "./api/index.ts";
+import { answerLocalCall } from "./api/local-calls.ts";
 import { auth } from "./auth/index.ts";
 import type { Env } from "./bindings/env.ts";
 import { webConsole } from "./console/index.ts";
 import { logByReplica } from "./directory/directory.ts";
-import { servePreview } from "./gateway/index.ts";
+import { servePreview, servePublicPort } from "./gateway/index.ts";
 import { asPortholeError, log } from "./logging/log.ts";
 import { divertLines, holdsCredential } from "./logging/output.ts";
 import { logRequest, type RequestNotes } from "./logging/request-log.ts";
@@ -20,18 +22,23 @@ export { Gate, RouteReplica, RouteTable, Session, Tunnel } from "../../durable-o
 
 export default {
   fetch(request: Request, env: Env, ctx: ExecutionContext): Promise<Response> {
-    if (env.PORTHOLE_SELF_HOSTED || !holdsCredential(request)) return serve(request, env, ctx);
+    if (env.PORTHOLE_SELF_HOSTED) {
+      const local = request.cf?.call ? (request.cf as LocalCall) : undefined;
+      if (local?.call === "tcp") return serve(request, env, ctx, (visit) => servePublicPort(visit, local.port));
+      return local ? answerLocalCall(env, local) : serve(request, env, ctx);
+    }
+    if (!holdsCredential(request)) return serve(request, env, ctx);
     const write = (line: string): void => ctx.waitUntil(logByReplica(env, line));
     return divertLines(write, () => serve(request, env, ctx));
   },
 } satisfies ExportedHandler<Env>;
 
-async function serve(request: Request, env: Env, ctx: ExecutionContext): Promise<Response> {
+async function serve(request: Request, env: Env, ctx: ExecutionContext, answer = dispatch): Promise<Response> {
   const started = Date.now();
   const notes: RequestNotes = {};
   let response: Response;
   try {
-    response = await dispatch(beginVisit(request, env, ctx, notes));
+    response = await answer(beginVisit(request, env, ctx, notes));
   } catch (thrown) {
     const error = asPortholeError(thrown);
     if (error.code === "misconfigured") log("misconfigured", { message: error.message });

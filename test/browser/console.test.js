@@ -97,7 +97,7 @@ test("a viewer sees their own org, as text and at phone width, and can change no
   const page = await signIn("outsider@globex.example", { viewport: { width: 360, height: 700 } });
   await page.getByText(MARKUP).waitFor();
   expect([
-    await page.locator("main img, main form").count(),
+    await page.locator("main img, main form[method=post]").count(),
     await page.evaluate("document.documentElement.scrollWidth"),
   ]).toEqual([0, 360]);
   expect(await page.content()).not.toContain("acme");

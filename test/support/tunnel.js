@@ -1,12 +1,13 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { startCli } from "../../scripts/lib/processes.mjs";
+import { start, startCli } from "../../scripts/lib/processes.mjs";
 
 /** Runs `porthole connect` with a sandbox's token, on the Node that runs npm: sockets behave differently on Node 20. */
-export function startConnector(gateway, sandbox, { args = [], env } = {}) {
-  return startCli(["connect", "--guest-addr", "127.0.0.1:0", ...args], {
-    env: { ...gateway.env, PORTHOLE_TOKEN: sandbox.connectorToken, ...env },
-    node: process.env.npm_node_execpath,
-  });
+export function startConnector(gateway, sandbox, { args = [], env, executable } = {}) {
+  const command = ["connect", "--guest-addr", "127.0.0.1:0", ...args];
+  const options = { env: { ...gateway.env, PORTHOLE_TOKEN: sandbox.connectorToken, ...env } };
+  return executable
+    ? start(executable, command, options)
+    : startCli(command, { ...options, node: process.env.npm_node_execpath });
 }
 
 /** A new sandbox whose connector holds both of its connections. */

@@ -177,7 +177,7 @@ describe("porthole doctor", () => {
     onTestFinished(() => void front.close());
     const url = `https://api.preview.localhost:${port}`;
     const { code, ...checks } = await doctor(url, { NODE_EXTRA_CA_CERTS: certFile });
-    expect([code, Object.values(checks)]).toEqual([0, Array(7).fill(starts("ok"))]);
+    expect([code, Object.values(checks)]).toEqual([0, Array(8).fill(starts("ok"))]);
     expect(
       (await send(`${url}/v1/sandboxes`, { ca: cert, headers: { authorization: `Bearer ${ADMIN}` } })).json.items,
     ).toEqual([]);

@@ -1,7 +1,7 @@
 import type { CallToolResult } from "@modelcontextprotocol/server";
 import { previewInput } from "../../core/api/inputs.ts";
 import { PortholeApiError, type SharedPreview } from "../index.ts";
-import { describeAccess, urlToOpen } from "../wording.ts";
+import { describeAccess, howToConnect, urlToOpen } from "../wording.ts";
 
 /** A model is never offered an address: those are the operator's to set. */
 export const exposeArguments = previewInput.omit({ nodeEndpoint: true, upstream: true, token: true, via: true });
@@ -36,7 +36,7 @@ export function exposed(preview: SharedPreview, advice: string | undefined): Too
   const link = urlToOpen(preview);
   const sentences = [
     preview.protocol === "tcp"
-      ? `Port ${preview.port} is exposed. The user connects with: porthole forward ${preview.sandboxId} ${preview.port}`
+      ? `Port ${preview.port} is exposed. ${howToConnect(preview)}`
       : `Port ${preview.port} is exposed at ${link}`,
     ...describeAccess(preview),
     preview.pin && `Its PIN is ${preview.pin}; it is not shown again.`,

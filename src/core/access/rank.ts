@@ -16,6 +16,7 @@ export function rankOf({ kind }: Actor): number {
 /** Who can open a port, and for how long. */
 export interface Access extends Policy, Address {
   sharing: Tier;
+  publicPort?: number | undefined;
   expiresAt: number | null;
 }
 
@@ -43,6 +44,7 @@ export function widerSetting(asked: Access, limit: Access): string | undefined {
     allowedEmails: narrows(asked.allowedEmails, limit.allowedEmails, emailMatches),
     // A forwardAuth service can vouch for anyone, so adding one opens as much as removing one.
     forwardAuthURL: asked.forwardAuthURL === limit.forwardAuthURL,
+    publicPort: !asked.publicPort || !!limit.publicPort,
     allowedOrigins: within(asked.allowedOrigins, limit.allowedOrigins),
     embedOrigins: within(asked.embedOrigins, limit.embedOrigins),
     ttlSeconds: (asked.expiresAt ?? Infinity) <= (limit.expiresAt ?? Infinity),

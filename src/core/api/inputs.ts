@@ -40,6 +40,14 @@ export const previewInput = z.strictObject({
   port: portField.describe("The port that the app listens on inside the sandbox."),
   label: labelField.optional().describe("The first part of the host name. Random when left out."),
   protocol: z.enum(["http", "tcp"]).optional().describe("http by default; tcp is reached with porthole forward."),
+  publicPort: z
+    .int()
+    .min(0)
+    .max(65535)
+    .optional()
+    .describe(
+      "For a public tcp preview on a self-hosted gateway: a port that the gateway listens on for it. 0 picks one.",
+    ),
   sharing: tier.optional().describe("Who may open it. private by default in a sandbox with an org, otherwise link."),
   description: prose(200).optional().describe("What runs on the port, for people who see the list."),
   metadata: z
@@ -53,6 +61,13 @@ export const previewInput = z.strictObject({
   ...policyFields,
   ...addressFields,
 }) satisfies z.ZodType<PreviewInput>;
+
+/** Takes `public_port` for `publicPort`. Beside that one it stays, to be refused as unknown. */
+export function withUsualNames(body: unknown): unknown {
+  if (typeof body !== "object" || body === null || !("public_port" in body) || "publicPort" in body) return body;
+  const { public_port: publicPort, ...rest } = body;
+  return { ...rest, publicPort };
+}
 
 const previewList = z.array(previewInput).max(MAX_PORTS);
 export const previewSet = z.strictObject({ previews: previewList });
@@ -84,9 +99,14 @@ export const pageQuery = z.object({
     .optional(),
 });
 
-export const sandboxQuery = pageQuery.extend({ status: z.enum(["active", "destroyed", "expired", "all"]).optional() });
+export const searchQuery = pageQuery.extend({ search: z.string().trim().max(200).optional() });
+export const routeQuery = searchQuery.extend({ cursor: z.string().max(63).optional() });
+export const sandboxQuery = searchQuery.extend({
+  status: z.enum(["active", "destroyed", "expired", "all"]).optional(),
+});
 export const linkQuery = pageQuery.extend({ status: z.enum(["active", "revoked", "expired", "all"]).optional() });
 export const previewQuery = linkQuery.extend({
+  search: searchQuery.shape.search,
   label: z.string().optional(),
   port: z.coerce.number().int().optional(),
 });

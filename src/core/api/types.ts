@@ -60,7 +60,7 @@ export interface SandboxWithToken extends Sandbox {
   connectorToken: string;
 }
 
-export interface SandboxQuery extends PageQuery {
+export interface SandboxQuery extends SearchQuery {
   status?: Sandbox["status"] | "all" | undefined;
 }
 
@@ -68,6 +68,8 @@ export interface PreviewInput extends Policy, Address {
   port: number;
   label?: string | undefined;
   protocol?: "http" | "tcp" | undefined;
+  /** For a `public` `tcp` preview under `serve --tcp-ports`: a port that the gateway listens on. 0 picks one. */
+  publicPort?: number | undefined;
   sharing?: Tier | undefined;
   description?: string | undefined;
   metadata?: Record<string, string> | undefined;
@@ -86,9 +88,12 @@ export interface Preview extends Policy, Omit<Address, "token"> {
   label: string;
   port: number;
   protocol: "http" | "tcp";
+  publicPort?: number | undefined;
   sharing: Tier;
   url: string;
   status: "active" | "revoked" | "expired";
+  /** Whether its tunnel is up. Null if it has none, or has ended. */
+  connected: boolean | null;
   description: string | null;
   metadata: Record<string, string>;
   createdAt: string;
@@ -106,6 +111,36 @@ export interface SharedPreview extends Preview {
   pin?: string | undefined;
 }
 
+/** The answer to revoking a port that has never had a preview. */
+export interface NotExposed extends Partial<Omit<Preview, "status">> {
+  sandboxId: string;
+  port: number;
+  status: "not_exposed";
+}
+
+/** A route that a controller has synced. */
+export interface ListedRoute
+  extends Pick<
+    Preview,
+    "label" | "sandboxId" | "orgId" | "port" | "companions" | "url" | "connected" | "expiresAt" | "warning"
+  > {
+  source: string;
+  sharing: string;
+  status: "active" | "expired";
+}
+
+/** An entry that its source's last sync left out. */
+export interface SkippedRoute {
+  label: string;
+  source: string;
+  reason: string;
+}
+
+export interface SearchQuery extends PageQuery {
+  /** Part of a label, a sandbox's ID, an org or a description. */
+  search?: string | undefined;
+}
+
 /** What the guest API adds to a preview. */
 export interface GuestPreview extends SharedPreview {
   listening: boolean;
@@ -116,7 +151,7 @@ export interface GuestPorts extends List<GuestPreview> {
   listening: number[] | null;
 }
 
-export interface PreviewQuery extends PageQuery {
+export interface PreviewQuery extends SearchQuery {
   status?: Preview["status"] | "all" | undefined;
   label?: string | undefined;
   port?: number | undefined;

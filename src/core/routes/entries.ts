@@ -16,6 +16,8 @@ export interface Entries {
     /** False until its connector has made its Tunnel object, which has to be placed near that connector. */
     dialled?: boolean;
   };
+  /** By the number of a public port. It stays once the port is free, to say whose it was. */
+  port: { label: string; orgId: string | null; freedAt?: number };
   /** By the digest of a share link's token. */
   link: { previewId: string; expiresAt: number };
   /** By the digest of an API key. */

@@ -5,6 +5,9 @@ export type Tier = (typeof TIERS)[number];
 export const HOST_MODES = ["auto", "transparent", "localhost", "preserve"] as const;
 export type HostMode = (typeof HOST_MODES)[number];
 
+/** The one reason for skipping a synced route that is no fault. */
+export const NOT_READY = "not ready";
+
 export type Via = "direct" | "vpc" | `tunnel:${string}`;
 
 /** Who may open a route beyond its tier, and what its app gets to see. */
@@ -43,6 +46,7 @@ export interface Route extends Policy, Address {
   /** Set on routes made through the REST API. */
   previewId?: string | undefined;
   protocol?: "http" | "tcp" | undefined;
+  publicPort?: number | undefined;
   pin?: { id: string; hash: string } | undefined;
   /** Milliseconds since the epoch. */
   expiresAt?: number | undefined;

@@ -10,12 +10,12 @@ import {
   sandboxIdField,
 } from "./fields.ts";
 import { meantRestriction } from "./near-misses.ts";
-import type { Route } from "./route.ts";
+import { NOT_READY, type Route } from "./route.ts";
 
 /** One entry of a route set. An unroutable entry still claims its label for its sandbox. */
 export type Claim = { label: string; sandboxId: string } & ({ route: Route } | { reason: string });
 
-const entrySchema = z.object({
+export const entrySchema = z.object({
   label: labelField,
   sandboxID: sandboxIdField,
   port: portField,
@@ -46,7 +46,7 @@ export function readClaim(entry: unknown, forwardAuthAllow: readonly string[]): 
     sandboxId: typeof fields.sandboxID === "string" ? fields.sandboxID : "",
     reason,
   });
-  if (fields.ready === false) return skip("not ready");
+  if (fields.ready === false) return skip(NOT_READY);
   // Ignoring it would leave the route open.
   if (nearMiss) return skip(`${nearMiss}: is no known key. For a restriction, write ${meantRestriction(nearMiss)}`);
 

@@ -1,7 +1,8 @@
+import type { Settings } from "../settings/settings.ts";
 import { mayTranslate } from "./host-mode.ts";
 import { hasAudience, needsIdentity, type Policy, type Route } from "./route.ts";
 
-type Terms = Policy & Pick<Route, "sharing" | "orgId" | "protocol">;
+type Terms = Policy & Pick<Route, "sharing" | "orgId" | "protocol" | "publicPort">;
 
 /** Why no visitor can open a route, if none can. */
 export function whyNobodyCanOpen(terms: Terms, hasProvider: boolean): string | undefined {
@@ -18,9 +19,12 @@ export function whyNobodyCanOpen(terms: Terms, hasProvider: boolean): string | u
 }
 
 /** What a preview's owner should know before handing out its link. */
-export function warningFor(terms: Terms, hasProvider: boolean): string | undefined {
-  const cause = whyNobodyCanOpen(terms, hasProvider);
+export function warningFor(terms: Terms, { oidc, tcpPorts: [first, last] = [0, 0] }: Settings): string | undefined {
+  const cause = whyNobodyCanOpen(terms, !!oidc);
   if (cause) return `Nobody can open this preview in a browser: ${cause}.`;
+  const { publicPort } = terms;
+  if (publicPort && (publicPort < first || publicPort > last))
+    return `The gateway does not listen on port ${publicPort}, which is outside its --tcp-ports. porthole forward still works.`;
   const [companion] = terms.companions ?? [];
   if (!companion || mayTranslate(terms.hostMode)) return undefined;
   return `Pages reach localhost:${companion} only as /__porthole/${companion}/. To have that translated, use the host mode auto.`;

@@ -3,6 +3,7 @@ import { secretsMatch } from "../credentials/secrets.ts";
 import { PortholeError } from "../errors.ts";
 import { isLabel, isLocalhostName, isLoopbackHost, parseHttpUrl, parseOrigin } from "../http/hosts.ts";
 import { HOST_MODES, type HostMode, isEmailPattern, isVia, type Via } from "../routes/route.ts";
+import type { SettingName } from "./names.ts";
 import { SettingsReader } from "./reader.ts";
 
 export interface OidcSettings {
@@ -13,6 +14,11 @@ export interface OidcSettings {
   groupsClaim: string;
   assumeEmailVerified: boolean;
 }
+
+export type PortRange = [first: number, last: number];
+
+/** Each is a listening socket. */
+const MAX_TCP_PORTS = 1000;
 
 export interface Settings {
   domain: string;
@@ -43,8 +49,12 @@ export interface Settings {
   /** Requests per ten seconds where no rate-limit binding exists; 0 is unlimited. */
   rates: { address: number; label: number };
   /** What one org may hold and do. The admin is exempt, and 0 is unlimited. */
-  quotas: { sandboxes: number; previews: number; writesPerMinute: number };
+  quotas: { sandboxes: number; previews: number; publicPorts: number; writesPerMinute: number };
   selfHosted: boolean;
+  /** This is one of several nodes of `serve`. */
+  clustered: boolean;
+  /** The ports that `serve` listens on for `tcp` previews. */
+  tcpPorts: PortRange | undefined;
   trustedProxies: string[];
 }
 
@@ -92,9 +102,12 @@ export function parseSettings(env: object): Settings {
     quotas: {
       sandboxes: read.integer("ORG_SANDBOXES", 20_000, 0, 1e9),
       previews: read.integer("ORG_PREVIEWS", 20_000, 0, 1e9),
+      publicPorts: read.integer("ORG_PUBLIC_PORTS", 16, 0, 65535),
       writesPerMinute: read.integer("ORG_WRITES_PER_MINUTE", 12_000, 0, 1e9),
     },
     selfHosted: listener !== undefined,
+    clustered: read.flag("CLUSTERED"),
+    tcpPorts: readTcpPorts(read, listener !== undefined),
     trustedProxies: read.list("TRUSTED_PROXIES", (item) => isRange(item) && item, "CIDR ranges"),
   };
   // Outside minters know the preview secret, so it must not unlock anything else.
@@ -123,10 +136,21 @@ function isHostMode(text: string): boolean {
   return HOST_MODES.some((mode) => mode === text);
 }
 
-function readUrl(read: SettingsReader, name: string): string {
+function readUrl(read: SettingsReader, name: SettingName): string {
   const url = read.required(name);
   if (url && !parseHttpUrl(url)) read.refuse(name, "must be an http(s) URL without a user name or password");
   return url;
+}
+
+function readTcpPorts(read: SettingsReader, selfHosted: boolean): PortRange | undefined {
+  const text = read.text("TCP_PORTS");
+  if (text === undefined) return undefined;
+  const [, first = 0, last = first] = /^(\d+)(?:-(\d+))?$/.exec(text.trim()) ?? [];
+  const range: PortRange = [Number(first), Number(last)];
+  if (!selfHosted) read.refuse("TCP_PORTS", "needs porthole serve");
+  else if (range[0] < 1 || range[1] < range[0] || range[1] > 65535 || range[1] - range[0] >= MAX_TCP_PORTS)
+    read.refuse("TCP_PORTS", `(--tcp-ports) must be a range of up to ${MAX_TCP_PORTS} ports, such as 30000-30099`);
+  return range;
 }
 
 function readAccess(read: SettingsReader): Settings["access"] {

@@ -5,7 +5,7 @@ import { type AllowRule, type DialPolicy, parseAllowRule } from "../connector/de
 import { Guest } from "../connector/guest.ts";
 import { createGuestApi } from "../connector/guest-api.ts";
 import { formatHostPort, type HostPort, listen } from "../io/net.ts";
-import { gatewayClient, gatewayFromEnv, guestOption } from "./gateway-client.ts";
+import { gatewayClient, guestOption, requireGateway } from "./gateway-client.ts";
 import { examples, parsePort, repeatable } from "./options.ts";
 import { printRequestLine } from "./request-lines.ts";
 import { note, untilInterrupted } from "./terminal.ts";
@@ -47,7 +47,7 @@ async function connect({ allow = [], port: ports, guest, guestAddr, log }: Conne
   const policy: DialPolicy = { allow, ports };
   if (guest) await serveGuestApi(policy, guestAddr);
   const connector = new Connector({
-    ...gatewayFromEnv(),
+    ...requireGateway(),
     policy,
     onState: (connected, cause) => note(connected ? "Connected." : `${cause} Trying again.`),
     onRequest: log ? printRequestLine : undefined,

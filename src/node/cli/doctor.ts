@@ -6,7 +6,9 @@ import { parseHttpUrl } from "../../core/http/hosts.ts";
 import { checkCertificate, checkDns, checkPostQuantum, checkRoute, get } from "../doctor/edge.ts";
 import { causeOf, type Finding, fail, ok, skip, warn } from "../doctor/finding.ts";
 import { checkRoundTrip } from "../doctor/round-trip.ts";
+import { checkSyncedRoutes } from "../doctor/routes.ts";
 import { nodeFetch } from "../io/net.ts";
+import { findGateway } from "./gateway-client.ts";
 import { examples, UsageError } from "./options.ts";
 import { paint, plain, print, printJson } from "./terminal.ts";
 
@@ -19,16 +21,17 @@ export function addDoctor(program: Command): void {
     .description(
       "Check a gateway as its visitors and sandboxes meet it. With the admin token in PORTHOLE_TOKEN, every check can run.",
     )
-    .argument("[url]", "the gateway's API (default: PORTHOLE_URL)")
+    .argument("[url]", "the gateway's API (default: PORTHOLE_URL, or that of porthole login)")
     .option("--json", "print JSON")
     .addHelpText("after", examples("doctor https://api.preview.example.com"))
     .action(doctor);
 }
 
 async function doctor(given: string | undefined, { json }: { json?: boolean }): Promise<void> {
-  const url = parseHttpUrl(given ?? process.env.PORTHOLE_URL ?? "")?.origin;
+  const gateway = findGateway(given);
+  const url = parseHttpUrl(gateway.url ?? "")?.origin;
   if (!url) throw new UsageError("Name the gateway's API, such as https://api.preview.example.com.");
-  const token = process.env.PORTHOLE_TOKEN?.trim();
+  const { token } = gateway;
   const client = token ? new Porthole({ url, token, fetch: nodeFetch }) : undefined;
 
   const findings: (Finding & { check: string })[] = [];
@@ -76,6 +79,7 @@ async function doctor(given: string | undefined, { json }: { json?: boolean }): 
     if (!status.oidc) return skip("no identity provider is set, so the sign-in tiers admit only API keys");
     return status.oidc.problem ? fail(status.oidc.problem) : ok(`the gateway reaches ${status.oidc.issuer}`);
   });
+  await run("synced routes", () => (client && status ? checkSyncedRoutes(client) : skip("needs the admin token")));
   await run("round trip", () => (client ? checkRoundTrip(client, url) : skip("needs PORTHOLE_TOKEN")));
 
   const failed = findings.filter((finding) => finding.status === "fail").map(({ check }) => check);

@@ -10,7 +10,7 @@ import { urlToOpen } from "../../client/wording.ts";
 import type { HostPort } from "../io/net.ts";
 import { FileError } from "../io/text-file.ts";
 import { gatewayClient, guestClient, guestOption } from "./gateway-client.ts";
-import { examples, parsePortAndProtocol, UsageError } from "./options.ts";
+import { examples, type PortChoice, parsePortAndProtocol, UsageError } from "./options.ts";
 import { readPortsFile } from "./ports-file.ts";
 import { type PreviewOptions, previewInputOf, withPreviewOptions } from "./preview-options.ts";
 import { printPreview } from "./preview-output.ts";
@@ -23,7 +23,6 @@ interface Where {
   json?: boolean;
 }
 
-type Port = ReturnType<typeof parsePortAndProtocol>;
 type ExposeOptions = PreviewOptions & Where & { file?: string; replace?: boolean };
 
 export function addExpose(program: Command): void {
@@ -36,7 +35,11 @@ export function addExpose(program: Command): void {
     .command("expose")
     .summary("give a sandbox's port a URL")
     .description("Give a port a preview, and print its link. Safe to repeat.")
-    .argument("[port]", "PORT, or PORT/tcp for porthole forward", parsePortAndProtocol)
+    .argument(
+      "[port]",
+      "PORT; PORT/tcp for porthole forward; GUEST:PUBLIC for a public port, where 0 picks one",
+      parsePortAndProtocol,
+    )
     .option("--file <file>", "make the ports in this JSON file the sandbox's only ones")
     .option("--replace", "revoke the port's preview if its settings differ");
   withPreviewOptions(located(expose))
@@ -47,10 +50,11 @@ export function addExpose(program: Command): void {
         "expose 3000 --sandbox my-box --sharing org --ttl 90m",
         "expose 5173 --with 8000",
         "expose 5432/tcp",
+        "expose 5432:0 --sharing public --network 192.0.2.0/24",
         "expose --file ports.json",
       ),
     )
-    .action((port: Port | undefined, options: ExposeOptions) => {
+    .action((port: PortChoice | undefined, options: ExposeOptions) => {
       if (port && !options.file) return exposePort(port, options);
       if (options.file && !port) return declarePorts(options.file, options);
       throw new UsageError("Name a port, or a file with --file.");
@@ -63,9 +67,10 @@ export function addExpose(program: Command): void {
     .option("--reason <text>", "why, for the audit trail")
     .option("--json", "print the preview as JSON")
     .addHelpText("after", examples("unexpose 3000", 'unexpose 3000 --sandbox my-box --reason "review is over"'))
-    .action(async ({ port }: Port, options: Where & { reason?: string }) => {
+    .action(async ({ port }: PortChoice, options: Where & { reason?: string }) => {
       const preview = await portsOf(options).unexpose(port, options.reason);
-      report(preview, options.json, `Port ${port} is not exposed: ${preview.label} is ${preview.status}.`);
+      const detail = preview.label ? `: ${preview.label} is ${preview.status}` : "";
+      report(preview, options.json, `Port ${port} is not exposed${detail}.`);
     });
 }
 
@@ -73,10 +78,10 @@ function portsOf({ sandbox, guestAddr }: Where): SandboxHandle | PortholeGuest {
   return sandbox === undefined ? guestClient(guestAddr) : gatewayClient().sandbox(sandbox);
 }
 
-async function exposePort({ port, protocol }: Port, options: ExposeOptions): Promise<void> {
+async function exposePort(port: PortChoice, options: ExposeOptions): Promise<void> {
   const preview = await portsOf(options).expose({
-    ...previewInputOf(port, options),
-    protocol,
+    ...previewInputOf(options),
+    ...port,
     replace: options.replace,
   });
   printPreview(preview, options);
@@ -85,8 +90,7 @@ async function exposePort({ port, protocol }: Port, options: ExposeOptions): Pro
 }
 
 async function declarePorts(file: string, options: ExposeOptions): Promise<void> {
-  const { port: _, ...flags } = previewInputOf(0, options);
-  if (Object.values(flags).some((value) => value !== undefined))
+  if (Object.values(previewInputOf(options)).some((value) => value !== undefined))
     throw new UsageError("With --file, a port's settings go in the file.");
   const inputs: PreviewInput[] = readPortsFile(file);
   const { items } = await portsOf(options)

@@ -3,7 +3,7 @@ import { refusalOf } from "../../client/transport.ts";
 import { tokenKind } from "../../core/credentials/secrets.ts";
 import { GATEWAY_PATH } from "../../core/http/paths.ts";
 import { nodeFetch } from "../io/net.ts";
-import { gatewayClient, gatewayFromEnv } from "./gateway-client.ts";
+import { gatewayClient, requireGateway } from "./gateway-client.ts";
 import { UsageError } from "./options.ts";
 
 const LINK_SECONDS = 24 * 3600;
@@ -53,7 +53,7 @@ function accessByLink(client: Porthole, { id, url }: Preview): Access {
 
 /** The admin token opens no preview itself, so it makes a key for as long as the command runs. */
 async function accessByKey(client: Porthole, { url, sharing, orgId, projectId }: Preview): Promise<Access> {
-  const { token } = gatewayFromEnv();
+  const { token } = requireGateway();
   if (tokenKind(token) === "key") return { url, headers: async () => ({ "porthole-token": token }) };
   if (tokenKind(token) || !orgId)
     throw new PortholeApiError(403, "forbidden", `The ${sharing} tier needs an API key of the sandbox's org.`);

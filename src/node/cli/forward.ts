@@ -1,11 +1,8 @@
 import net from "node:net";
 import { type Command, InvalidArgumentError } from "commander";
-import { TCP_PROTOCOL } from "../../tunnel/protocol.ts";
 import { type Budget, windowBudget } from "../../tunnel/window.ts";
-import { KEEP_ALIVE_MS } from "../connector/connector.ts";
-import { MuxSocket } from "../io/mux-socket.ts";
 import { listen } from "../io/net.ts";
-import { joinSocket } from "../io/stream-pipes.ts";
+import { carryTcp, cutOff } from "../io/tcp-carrier.ts";
 import { type Access, findAccess } from "./forward-access.ts";
 import { examples, parsePort } from "./options.ts";
 import { listenOnRememberedPort } from "./remembered-ports.ts";
@@ -49,34 +46,21 @@ async function forward(sandboxId: string, { guest, local }: Ports, { json }: { j
       `Forwarding to ${access.chosenBy ? `${access.url}, as ${access.chosenBy} says` : `port ${guest} of ${sandboxId}`}. Ctrl-C ends it.`,
     );
     await interrupted;
-    // A plain close would make a transfer that is cut short look complete.
-    for (const socket of open) if (!socket.writableEnded) socket.resetAndDestroy();
+    for (const socket of open) cutOff(socket);
   } finally {
     await access.release?.().catch(() => note("The temporary key or link could not be revoked."));
   }
 }
 
-/** Each connection has a WebSocket of its own, and so is admitted on its own. */
 async function carry(socket: net.Socket, access: Access, budget: Budget): Promise<void> {
   socket.on("error", () => undefined);
-  let joined = false;
   try {
-    const remote = new MuxSocket({
-      ...{ url: access.url, protocol: TCP_PROTOCOL, headers: await access.headers(), budget },
-      async onOpen(stream) {
-        joined = true;
-        await joinSocket(socket, stream).catch(() => undefined);
-        if (stream.failure?.code === "revoked") note("A connection was ended: its access was revoked.");
-        stream.close();
-      },
-    });
-    await remote.opened;
-    remote.keepAlive(KEEP_ALIVE_MS);
-    await remote.closed;
+    const cause = await carryTcp(socket, { url: access.url, headers: await access.headers(), budget });
+    if (cause === "revoked") note("A connection was ended: its access was revoked.");
   } catch (error) {
     note(`A connection was refused: ${(error as Error).message}`);
+    cutOff(socket);
   }
-  if (!joined && !socket.destroyed) socket.resetAndDestroy();
 }
 
 function parsePorts(text: string): Ports {

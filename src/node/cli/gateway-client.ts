@@ -4,22 +4,35 @@ import { Porthole, PortholeGuest } from "../../client/index.ts";
 import { isLoopbackHost, parseHttpUrl } from "../../core/http/hosts.ts";
 import { formatHostPort, type HostPort, nodeFetch } from "../io/net.ts";
 import { parseAddress, UsageError } from "./options.ts";
+import { type Login, readLogin } from "./saved-login.ts";
 
-/** The gateway that `PORTHOLE_URL` and `PORTHOLE_TOKEN` name. A token is never a flag: argv is public. */
-export function gatewayFromEnv(): { url: string; token: string } {
-  const url = process.env.PORTHOLE_URL?.trim();
-  const token = process.env.PORTHOLE_TOKEN?.trim();
+/** From the environment, or else from `porthole login`. A token is never a flag: argv is public. */
+export function findGateway(named?: string): Record<keyof Login, string | undefined> {
+  const url = named ?? (process.env.PORTHOLE_URL?.trim() || undefined);
+  const token = process.env.PORTHOLE_TOKEN?.trim() || undefined;
+  const saved = url && token ? undefined : readLogin();
+  // A saved token goes to its own gateway, and to no other.
+  const same = !url || (!!saved && parseHttpUrl(url)?.origin === parseHttpUrl(saved.url)?.origin);
+  return { url: url ?? saved?.url, token: token ?? (same ? saved?.token : undefined) };
+}
+
+export function requireGateway(): Login {
+  const { url, token } = findGateway();
   if (!url || !parseHttpUrl(url)) {
-    throw new UsageError("Set PORTHOLE_URL to the gateway's API, such as https://api.preview.example.com.");
+    throw new UsageError(
+      "Set PORTHOLE_URL to the gateway's API, such as https://api.preview.example.com, or run porthole login.",
+    );
   }
   if (!token || /[^ -~]/.test(token)) {
-    throw new UsageError("Set PORTHOLE_TOKEN to the admin token, an API key or a connector token.");
+    throw new UsageError(
+      "Set PORTHOLE_TOKEN to the admin token, an API key or a connector token, or run porthole login.",
+    );
   }
   return { url, token };
 }
 
 export function gatewayClient(timeoutMs?: number): Porthole {
-  return new Porthole({ ...gatewayFromEnv(), fetch: nodeFetch, timeoutMs });
+  return new Porthole({ ...requireGateway(), fetch: nodeFetch, timeoutMs });
 }
 
 /** The guest API has no token, so it never leaves loopback. */

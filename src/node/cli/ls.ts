@@ -1,5 +1,12 @@
 import { type Command, Option } from "commander";
-import type { Preview, PreviewQuery } from "../../client/index.ts";
+import type {
+  ListedRoute,
+  Porthole,
+  PortholeApiError,
+  Preview,
+  PreviewQuery,
+  SkippedRoute,
+} from "../../client/index.ts";
 import { portList } from "../../client/wording.ts";
 import type { HostPort } from "../io/net.ts";
 import { gatewayClient, guestClient, guestOption } from "./gateway-client.ts";
@@ -7,29 +14,41 @@ import { examples } from "./options.ts";
 import { allOf, type Columns, printTable, when } from "./table.ts";
 import { note, printJson } from "./terminal.ts";
 
-interface ListOptions extends Pick<PreviewQuery, "status"> {
+interface ListOptions extends Pick<PreviewQuery, "status" | "search"> {
   sandbox?: string;
   guest?: boolean;
   guestAddr?: HostPort;
   json?: boolean;
 }
 
-const COLUMNS: Columns<Preview> = {
-  LABEL: ({ label }) => label,
+/** A preview, a synced route, or one that was skipped. */
+type Row = Partial<Omit<Preview, "status" | "sharing">> &
+  Partial<Record<"status" | "sharing" | "source" | "reason", string>>;
+
+const COLUMNS: Columns<Row> = {
+  LABEL: ({ label }) => label || undefined,
   SANDBOX: ({ sandboxId }) => sandboxId,
-  PORT: portList,
+  PORT: ({ port, ...row }) => port && portList({ ...row, port }),
   TIER: ({ sharing }) => sharing,
   STATUS: ({ status }) => status,
-  EXPIRES: ({ expiresAt }) => when(expiresAt),
+  EXPIRES: ({ expiresAt = null }) => when(expiresAt),
   URL: ({ url }) => url,
-  NOTE: ({ revokedReason, warning, description }) => revokedReason ?? warning ?? description,
+  NOTE: ({ connected, source, reason, revokedReason, warning, description }) =>
+    [
+      connected === false && "tunnel offline",
+      source && `source ${source}`,
+      reason ?? revokedReason ?? warning ?? description,
+    ]
+      .filter(Boolean)
+      .join("; ") || undefined,
 };
 
 export function addLs(program: Command): void {
   program
     .command("ls")
     .summary("list previews")
-    .description("List the previews that the token can see.")
+    .description("List the previews and synced routes that the token can see, and the routes that a sync has skipped.")
+    .option("--search <text>", "only those with this in their label, sandbox, org or description")
     .option("--sandbox <id>", "only this sandbox's")
     .addOption(
       new Option("--status <status>", "which ones (default: active)").choices(["active", "revoked", "expired", "all"]),
@@ -38,12 +57,13 @@ export function addLs(program: Command): void {
       new Option("--guest", "this sandbox's, and its listening ports, by the guest API").conflicts([
         "sandbox",
         "status",
+        "search",
       ]),
     )
     .addOption(guestOption())
     .option("--json", "print JSON")
     .addHelpText("after", examples("ls", "ls --sandbox my-box --status all --json", "ls --guest"))
-    .action(async ({ sandbox, status, guest, guestAddr, json }: ListOptions) => {
+    .action(async ({ sandbox, status, search, guest, guestAddr, json }: ListOptions) => {
       if (guest) {
         const ports = await guestClient(guestAddr).list();
         if (json) return printJson(ports);
@@ -53,9 +73,26 @@ export function addLs(program: Command): void {
       const client = gatewayClient();
       const items = await allOf((page) =>
         sandbox === undefined
-          ? client.previews.list({ ...page, status })
-          : client.sandbox(sandbox).previews({ ...page, status }),
+          ? client.previews.list({ ...page, status, search })
+          : client.sandbox(sandbox).previews({ ...page, status, search }),
       );
-      printTable(items, COLUMNS, json, "No previews.");
+      const [synced, skipped] =
+        sandbox === undefined && status !== "revoked" ? await listSynced(client, search) : [[], []];
+      const routes = synced.filter((route) => status === "all" || route.status === (status ?? "active"));
+      if (json) return printJson({ items, nextCursor: null, routes, skipped });
+      const rows: Row[] = [...items, ...routes, ...skipped.map((route) => ({ ...route, status: "skipped" }))];
+      printTable(rows, COLUMNS, false, "No previews.");
     });
+}
+
+/** Not every token may see these, and an older gateway has no such lists. */
+function listSynced({ routes }: Porthole, search: string | undefined): Promise<[ListedRoute[], SkippedRoute[]]> {
+  const orNone = (error: PortholeApiError): [] => {
+    if (error.status === 403 || error.status === 404) return [];
+    throw error;
+  };
+  return Promise.all([
+    allOf((page) => routes.list({ ...page, search })).catch(orNone),
+    allOf((page) => routes.skipped({ ...page, search })).catch(orNone),
+  ]);
 }

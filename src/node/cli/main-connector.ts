@@ -5,4 +5,5 @@ import { addLs } from "./ls.ts";
 import { addMcp } from "./mcp.ts";
 import { run } from "./run.ts";
 
-await run({ "Commands:": [addConnect, addExpose, addLs, addMcp] });
+// Not awaited: a single executable is CommonJS, and `run` ends the process itself.
+run({ "Commands:": [addConnect, addExpose, addLs, addMcp] });

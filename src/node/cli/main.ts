@@ -7,6 +7,7 @@ import { addForward } from "./forward.ts";
 import { addInit } from "./init.ts";
 import { addKey } from "./key.ts";
 import { addLink } from "./link.ts";
+import { addLogin } from "./login.ts";
 import { addLs } from "./ls.ts";
 import { addMcp } from "./mcp.ts";
 import { addRevoke } from "./revoke.ts";
@@ -19,5 +20,5 @@ import { addSync } from "./sync.ts";
 await run({
   "Previews:": [addShare, addExpose, addLs, addLink, addRevoke, addForward],
   "Sandboxes and agents:": [addSandbox, addConnect, addMcp],
-  "The gateway:": [addInit, addServe, addDoctor, addSync, addKey, addAudit, addBackup],
+  "The gateway:": [addLogin, addInit, addServe, addDoctor, addSync, addKey, addAudit, addBackup],
 });

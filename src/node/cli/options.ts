@@ -1,4 +1,5 @@
 import { InvalidArgumentError } from "commander";
+import type { PreviewInput } from "../../client/index.ts";
 import type { HostPort } from "../io/net.ts";
 
 /** The command line or environment is wrong; nothing was tried. */
@@ -40,12 +41,18 @@ export function repeatable<T>(parse: (text: string) => T): (text: string, earlie
   return (text, earlier = []) => [...earlier, parse(text)];
 }
 
-/** `3000` or `5432/tcp`. */
-export function parsePortAndProtocol(text: string): { port: number; protocol?: "http" | "tcp" } {
-  const [port = "", protocol, ...rest] = text.trim().toLowerCase().split("/");
-  if (protocol === undefined) return { port: parsePort(port) };
-  if ((protocol === "http" || protocol === "tcp") && rest.length === 0) return { port: parsePort(port), protocol };
-  throw new InvalidArgumentError("Expected PORT, PORT/http or PORT/tcp.");
+export type PortChoice = Pick<PreviewInput, "port" | "protocol" | "publicPort">;
+
+/** `3000`, `5432/tcp`, or with a public port, `5432:30000`. */
+export function parsePortAndProtocol(text: string): PortChoice {
+  const [, port, publicPort, protocol] =
+    /^([^:/]*)(?::([^:/]*))?(?:\/(http|tcp))?$/.exec(text.trim().toLowerCase()) ?? [];
+  if (port === undefined) throw new InvalidArgumentError("Expected PORT, PORT/http, PORT/tcp or GUEST:PUBLIC.");
+  return {
+    port: parsePort(port),
+    ...(protocol && { protocol: protocol as "http" | "tcp" }),
+    ...(publicPort !== undefined && { publicPort: publicPort === "0" ? 0 : parsePort(publicPort) }),
+  };
 }
 
 export function parseCount(text: string): number {

@@ -24,6 +24,10 @@ function readEntry(entry: unknown): PreviewInput {
   if (typeof entry !== "object" || entry === null) return parsePortAndProtocol(String(entry));
   const { port, ttl, ...rest } = entry as { port?: unknown; ttl?: unknown; companions?: number[] };
   if (Array.isArray(rest.companions)) rest.companions = rest.companions.map((each) => parsePort(String(each).trim()));
+  for (const name of ["publicPort", "public_port"]) {
+    const fields = rest as Record<string, unknown>;
+    if (/^\s*\d+\s*$/.test(String(fields[name]))) fields[name] = Number(fields[name]);
+  }
   const seconds = ttl === undefined ? undefined : parseDuration(String(ttl));
   return { ...parsePortAndProtocol(String(port)), ttlSeconds: seconds, linkTtlSeconds: seconds, ...rest };
 }

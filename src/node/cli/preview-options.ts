@@ -41,10 +41,10 @@ export function withPreviewOptions(command: Command): Command {
     .option("--json", "print the preview as JSON");
 }
 
-export function previewInputOf(port: number, options: PreviewOptions): PreviewInput {
+export function previewInputOf(options: PreviewOptions): Omit<PreviewInput, "port"> {
   const { label, sharing, description, hostMode, network, passAuthorization, passIdentity } = options;
   return {
-    ...{ port, label, sharing, description, hostMode, network, passAuthorization, passIdentity },
+    ...{ label, sharing, description, hostMode, network, passAuthorization, passIdentity },
     companions: options.with,
     ttlSeconds: options.ttl,
     linkTtlSeconds: options.ttl,

@@ -1,6 +1,6 @@
 import { renderUnicodeCompact } from "uqr";
 import type { SharedPreview } from "../../client/index.ts";
-import { describeAccess, urlToOpen } from "../../client/wording.ts";
+import { describeAccess, howToConnect, urlToOpen } from "../../client/wording.ts";
 import { fromNow } from "../../core/time/relative-time.ts";
 import { note, paint, plain, print, printJson } from "./terminal.ts";
 
@@ -16,7 +16,7 @@ export function printPreview(preview: SharedPreview, { json, qr }: { json?: bool
   if (preview.sharing === "link" && preview.shareExpiresAt) {
     note(`The link expires ${fromNow(preview.shareExpiresAt)}. For another: porthole link ${preview.label}`);
   } else if (preview.expiresAt) note(`It expires ${fromNow(preview.expiresAt)}.`);
-  if (preview.protocol === "tcp") note(`Connect with: porthole forward ${preview.sandboxId} ${preview.port}`);
+  if (preview.protocol === "tcp") note(howToConnect(preview));
 }
 
 export function printLink(url: string, qr = false): void {

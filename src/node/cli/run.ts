@@ -10,6 +10,7 @@ const EXIT_CODES = `
 Environment:
   PORTHOLE_URL    the gateway's API, such as https://api.preview.example.com
   PORTHOLE_TOKEN  the admin token, an API key or a connector token
+  Either outranks what porthole login has kept.
 
 Exit codes:
   0 done   1 failed   2 bad usage or input   3 not allowed

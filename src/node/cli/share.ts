@@ -2,8 +2,8 @@ import type { Command } from "commander";
 import { PortholeApiError, type SandboxWithToken, type SharedPreview } from "../../client/index.ts";
 import { Connector } from "../connector/connector.ts";
 import { isListening } from "../connector/destinations.ts";
-import { gatewayClient, gatewayFromEnv } from "./gateway-client.ts";
-import { examples, parsePort, parsePortAndProtocol, repeatable } from "./options.ts";
+import { gatewayClient, requireGateway } from "./gateway-client.ts";
+import { examples, type PortChoice, parsePort, parsePortAndProtocol, repeatable } from "./options.ts";
 import { type PreviewOptions, previewInputOf, withPreviewOptions } from "./preview-options.ts";
 import { printPreview } from "./preview-output.ts";
 import { printRequestLine } from "./request-lines.ts";
@@ -44,12 +44,8 @@ function withoutHost(text: string): string {
   return /^(?:http:\/\/)?(?:localhost|127\.0\.0\.1|0\.0\.0\.0|\[::1\])?:(\d+(?:\/tcp)?)\/?$/i.exec(text)?.[1] ?? text;
 }
 
-async function share(
-  { port, protocol }: ReturnType<typeof parsePortAndProtocol>,
-  more: number[],
-  options: ShareOptions,
-): Promise<void> {
-  const ports = [...new Set([port, ...more, ...(options.with ?? [])])];
+async function share(choice: PortChoice, more: number[], options: ShareOptions): Promise<void> {
+  const ports = [...new Set([choice.port, ...more, ...(options.with ?? [])])];
   const client = gatewayClient();
   const interrupted = untilInterrupted();
   const sandbox = await client.sandboxes.create({
@@ -63,8 +59,8 @@ async function share(
     // An older gateway refuses a field that it does not know, even an empty one.
     const companions = ports.length > 1 ? ports.slice(1) : undefined;
     const preview = await handle.expose({
-      ...previewInputOf(port, options),
-      protocol,
+      ...previewInputOf(options),
+      ...choice,
       companions,
       sharing: options.sharing ?? (options.allowEmail ? "authenticated" : "link"),
     });
@@ -96,7 +92,7 @@ function carry(
   const ports = [preview.port, ...(preview.companions ?? [])];
   let announced = false;
   const connector = new Connector({
-    url: gatewayFromEnv().url,
+    url: requireGateway().url,
     token: sandbox.connectorToken,
     policy: { allow: [], ports },
     onRequest: (report) => printRequestLine(report, preview.port),

@@ -4,14 +4,12 @@ import { randomName } from "../../core/credentials/secrets.ts";
 import { backoff } from "../../core/time/deadline.ts";
 import { CLOSE, FORKED, TUNNEL_PROTOCOL } from "../../tunnel/protocol.ts";
 import { windowBudget } from "../../tunnel/window.ts";
-import { MuxSocket } from "../io/mux-socket.ts";
+import { KEEP_ALIVE_MS, MuxSocket } from "../io/mux-socket.ts";
 import type { DialPolicy } from "./destinations.ts";
 import { Relay, type RequestReport } from "./relay.ts";
 
 /** Two, so that a request has somewhere to go while one redials or carries a download. */
 const CONNECTIONS = 2;
-/** Well inside the idle time-outs of NATs and proxies. */
-export const KEEP_ALIVE_MS = 10_000;
 /** A sibling of a lost connection has this long to show that it survived. */
 const SIBLING_PATIENCE_MS = 2000;
 const MAX_BACKOFF_MS = 5000;

@@ -3,6 +3,7 @@ import {
   type GuestPorts,
   type GuestPreview,
   type List,
+  type NotExposed,
   type Porthole,
   type Preview,
   type PreviewInput,
@@ -48,7 +49,7 @@ export class Guest {
     return { items, nextCursor: null, listening: ports?.filter((port) => port !== this.#policy.guestPort) ?? null };
   }
 
-  async unexpose(port: number, body: unknown): Promise<Preview> {
+  async unexpose(port: number, body: unknown): Promise<Preview | NotExposed> {
     return (await this.#own()).unexpose(port, (body as { reason?: string } | null)?.reason);
   }
 

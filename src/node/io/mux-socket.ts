@@ -9,12 +9,16 @@ import { noteBufferTraffic } from "./buffer-collection.ts";
 import { dialOptions } from "./net.ts";
 
 const HANDSHAKE_TIMEOUT_MS = 10_000;
+/** Well inside the idle time-outs of NATs and proxies. */
+export const KEEP_ALIVE_MS = 10_000;
 
 export interface Dial extends Pick<MuxOptions, "budget" | "onOpen"> {
   url: string;
   protocol: string;
   headers: Record<string, string>;
   signal?: AbortSignal | undefined;
+  /** Through no proxy, whatever the environment says. */
+  direct?: boolean;
 }
 
 /** A WebSocket from Node to the gateway that carries streams. */
@@ -27,9 +31,9 @@ export class MuxSocket {
   readonly #listeners = new Set<() => void>();
   #ownCause: string | undefined;
 
-  constructor({ url, protocol, headers, signal, budget, onOpen }: Dial) {
+  constructor({ url, protocol, headers, signal, direct, budget, onOpen }: Dial) {
     const socket = new WebSocket(url.replace(/^http/, "ws"), protocol, {
-      ...dialOptions(url),
+      ...dialOptions(url, direct),
       headers: { "user-agent": USER_AGENT, ...headers },
       handshakeTimeout: HANDSHAKE_TIMEOUT_MS,
       maxPayload: MAX_FRAME_BYTES,

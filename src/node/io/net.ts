@@ -27,8 +27,8 @@ export const lookup: LookupFunction = (hostname, options, callback) => {
 };
 
 /** How to reach the gateway: straight, or through the proxy that `HTTPS_PROXY` and `NO_PROXY` choose. */
-export function dialOptions(url: string): { lookup: LookupFunction; agent?: http.Agent } {
-  const proxy = getProxyForUrl(url);
+export function dialOptions(url: string, direct = false): { lookup: LookupFunction; agent?: http.Agent } {
+  const proxy = !direct && getProxyForUrl(url);
   if (!proxy) return { lookup };
   // A proxy elsewhere has its own loopback, not ours.
   if (!URL.canParse(proxy)) throw new Error("the proxy setting is not a URL");
@@ -37,7 +37,7 @@ export function dialOptions(url: string): { lookup: LookupFunction; agent?: http
 }
 
 /** As much of `fetch` as the SDK uses, with `dialOptions`: Node 20's own takes neither a proxy nor a resolver. */
-export function nodeFetch(url: string, init: RequestInit): Promise<Response> {
+export function nodeFetch(url: string, init: RequestInit, direct = false): Promise<Response> {
   return new Promise((resolve, reject) => {
     const headers: Record<string, string> = {
       "user-agent": USER_AGENT,
@@ -45,7 +45,7 @@ export function nodeFetch(url: string, init: RequestInit): Promise<Response> {
     };
     const body = init.body ? new Blob([init.body as string | Blob]) : undefined;
     if (body) headers["content-length"] = String(body.size);
-    const options = { method: init.method, headers, signal: init.signal ?? undefined, ...dialOptions(url) };
+    const options = { method: init.method, headers, signal: init.signal ?? undefined, ...dialOptions(url, direct) };
     const request = (url.startsWith("https:") ? https : http).request(url, options, (response) => {
       const status = response.statusCode ?? 502;
       const content = [204, 205, 304].includes(status) ? null : (Readable.toWeb(response) as ReadableStream);

@@ -6,10 +6,11 @@ import { FileError, fileError, readTextFile } from "../io/text-file.ts";
 const POLL_MS = 1000;
 const DAY_MS = 86_400_000;
 
-/** PEM text. */
 export interface Keypair {
+  /** Both as PEM text. */
   certificate: string;
   key: string;
+  endsAt: number;
 }
 
 /** Reads a certificate and key, and refuses a pair that no browser would accept for the domain. */
@@ -27,7 +28,11 @@ export function loadKeypair(certificatePath: string, keyPath: string, domain: st
   if (Date.parse(leaf.validTo) < Date.now()) refuse(`expired on ${leaf.validTo}`);
   if (Date.parse(leaf.validFrom) > Date.now()) refuse(`is not valid before ${leaf.validFrom}`);
   if (!leaf.checkHost(`any-label.${domain}`)) refuse(`does not cover *.${domain}`);
-  return { certificate, key: privateKey.export({ type: "pkcs8", format: "pem" }).toString() };
+  return {
+    certificate,
+    key: privateKey.export({ type: "pkcs8", format: "pem" }).toString(),
+    endsAt: Date.parse(leaf.validTo),
+  };
 }
 
 /** Calls `use` whenever the files come to hold another good pair. A renewal writes them one after the other. */
@@ -58,8 +63,7 @@ export function watchKeypair(
 export async function selfSignedFiles(directory: string, domain: string): Promise<[certificate: string, key: string]> {
   const paths: [string, string] = [join(directory, "self-signed.pem"), join(directory, "self-signed.key")];
   try {
-    const { validTo } = new X509Certificate(loadKeypair(...paths, domain).certificate);
-    if (Date.parse(validTo) > Date.now() + 30 * DAY_MS) return paths;
+    if (loadKeypair(...paths, domain).endsAt > Date.now() + 30 * DAY_MS) return paths;
   } catch {
     // There is none yet, or it is for another domain.
   }

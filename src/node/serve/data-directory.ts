@@ -1,4 +1,15 @@
-import { existsSync, mkdirSync, readFileSync, realpathSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import {
+  accessSync,
+  constants,
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  realpathSync,
+  renameSync,
+  rmSync,
+  writeFileSync,
+} from "node:fs";
 import net from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
@@ -8,7 +19,13 @@ import { FileError, fileError } from "../io/text-file.ts";
 /** A Unix socket's path has to fit in about this many bytes. */
 const MAX_SOCKET_PATH = 100;
 
+const OF_ONE_NODE =
+  "holds a single node's data, which a cluster cannot read. Serve it alone and run porthole export; " +
+  "then start the cluster with another --data, and run porthole import.";
+const OF_A_CLUSTER = "belongs to a node of a cluster. Add --cluster-addr, or name another --data.";
+
 export interface DataDirectory {
+  root: string;
   /** Where workerd keeps the Durable Objects. */
   objects: string;
   /** The session secret kept here, made on first use. */
@@ -17,16 +34,30 @@ export interface DataDirectory {
 }
 
 /** Creates the directory if need be, and holds it against a second gateway, which would corrupt it. */
-export async function openDataDirectory(path: string): Promise<DataDirectory> {
+export async function openDataDirectory(path: string, clustered: boolean): Promise<DataDirectory> {
+  const [own, other] = clustered ? ["cluster", "objects"] : ["objects", "cluster"];
+  // Either kind of node would come up empty on the other's data, as if all were lost.
+  if (holdsDatabases(join(path, other))) throw new FileError(`${path} ${clustered ? OF_ONE_NODE : OF_A_CLUSTER}`);
   let root: string;
   try {
-    mkdirSync(join(path, "objects"), { recursive: true, mode: 0o700 });
+    mkdirSync(path, { recursive: true, mode: 0o700 });
+    accessSync(path, constants.W_OK);
+    mkdirSync(join(path, own), { recursive: true, mode: 0o700 });
     root = realpathSync(path);
   } catch (error) {
-    throw fileError("use the data directory", path, error);
+    const advice = "It has to be writable: mount a volume there, or name another with --data.";
+    throw new FileError(`${fileError("use the data directory", path, error).message} ${advice}`);
   }
   const lock = await takeLock(root);
-  return { objects: join(root, "objects"), sessionSecret: () => keepSecret(root), release: () => lock.close() };
+  return { root, objects: join(root, own), sessionSecret: () => keepSecret(root), release: () => lock.close() };
+}
+
+function holdsDatabases(folder: string): boolean {
+  try {
+    return readdirSync(folder, { recursive: true, encoding: "utf8" }).some((name) => name.endsWith(".sqlite"));
+  } catch {
+    return false;
+  }
 }
 
 /** A listening socket is the lock: unlike a PID file, it cannot outlive its process. */

@@ -1,3 +1,6 @@
+import { isWithinEdits } from "../../core/edit-distance.ts";
+import { SETTING_NAMES } from "../../core/settings/names.ts";
+
 /** Mitos's names, and the settings they stand for. */
 const MITOS_NAMES: Readonly<Record<string, string>> = {
   MITOS_PREVIEW_SECRET: "PORTHOLE_PREVIEW_SECRET",
@@ -10,6 +13,19 @@ const MITOS_NAMES: Readonly<Record<string, string>> = {
 /** The client commands' own variables, which the Worker has no business seeing. */
 const CLIENT_NAMES = /^PORTHOLE_(?:URL|TOKEN|GUEST_ADDR|LINK|PIN)$/;
 
+/** What `serve` needs for a cluster. The Worker has no business seeing these either. */
+const CLUSTER_NAMES = [
+  ...["PORTHOLE_CLUSTER_BUCKET", "PORTHOLE_CLUSTER_KEY", "AWS_ENDPOINT_URL", "AWS_REGION"],
+  ...["AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN"],
+];
+
+/** Mitos's secrets whose keys derive from the session secret here. */
+const DERIVED_NAMES = /^MITOS_EXPOSE_(?:GRANT|SSO|STATE)_SECRET$/;
+
+export function isClusterName(name: string): boolean {
+  return CLUSTER_NAMES.includes(name);
+}
+
 /** Merges sources of settings. A later source wins; within one, Porthole's name wins over Mitos's. */
 export function collectSettings(...sources: Record<string, string | undefined>[]): Record<string, string> {
   const settings: Record<string, string> = {};
@@ -18,8 +34,19 @@ export function collectSettings(...sources: Record<string, string | undefined>[]
       if (source[theirs] !== undefined) settings[ours] = source[theirs];
     }
     for (const [name, value] of Object.entries(source)) {
-      if (value !== undefined && /^PORTHOLE_\w+$/.test(name) && !CLIENT_NAMES.test(name)) settings[name] = value;
+      const wanted = isClusterName(name) || (/^PORTHOLE_\w+$/.test(name) && !CLIENT_NAMES.test(name));
+      if (value !== undefined && wanted) settings[name] = value;
     }
   }
   return settings;
+}
+
+/** Why a name in a secrets file has no effect, if it has none. */
+export function whyIgnored(name: string): string | undefined {
+  const known = [...SETTING_NAMES.map((each) => `PORTHOLE_${each}`), ...Object.keys(MITOS_NAMES), ...CLUSTER_NAMES];
+  if (known.includes(name) || CLIENT_NAMES.test(name) || DERIVED_NAMES.test(name)) return undefined;
+  const meant = known.find((each) => isWithinEdits(2, name.toUpperCase(), each) || each === `PORTHOLE_${name}`);
+  if (meant) return `${name} is no setting, and is ignored. Did you mean ${meant}?`;
+  // A secret that ends in = looks like a name, when it has slipped onto a line of its own.
+  return `${/^[A-Z][A-Z\d]*_[A-Z\d_]+$/.test(name) ? name : "a name"} is no setting, and is ignored.`;
 }

@@ -11,7 +11,7 @@ export const OBJECT_BINDINGS: Readonly<Record<string, string>> = {
   SESSION: "Session",
 };
 
-/** A listener that only the TLS front uses. Whoever knows the header's name is believed about the client. */
+/** A listener that only `serve` itself uses. Whoever knows the header's name is believed about the client. */
 export interface FrontedListener extends HostPort {
   secretHeader: string;
 }
@@ -23,10 +23,17 @@ export interface WorkerdPlan {
   listeners: (HostPort | FrontedListener)[];
   /** Passed through the environment, so that no secret is written to the configuration. */
   settings: Record<string, string>;
+  cluster?: { address: HostPort; advertise: HostPort } | undefined;
 }
 
 /** The files that describe the gateway to workerd, by name. The first is the configuration. */
-export function workerdFiles({ bundle, objectsDirectory, listeners, settings }: WorkerdPlan): Map<string, string> {
+export function workerdFiles({
+  bundle,
+  objectsDirectory,
+  listeners,
+  settings,
+  cluster,
+}: WorkerdPlan): Map<string, string> {
   const classes = Object.entries(OBJECT_BINDINGS);
   const bindings = [
     ...classes.map(([name, className]) => `(name = "${name}", durableObjectNamespace = "${className}")`),
@@ -40,6 +47,10 @@ export function workerdFiles({ bundle, objectsDirectory, listeners, settings }: 
     const options = header ? `cfBlobHeader = "${header}", forwardedProtoHeader = "${header}-scheme"` : "";
     return `(name = "listener${index}", address = ${address}, service = "porthole", http = (${options}))`;
   });
+  const membership =
+    cluster &&
+    `cluster = (address = ${quote(formatHostPort({ ...cluster.address, host: cluster.address.host || "0.0.0.0" }))},
+    advertise = ${quote(formatHostPort(cluster.advertise))}),`;
   const config = `using Workerd = import "/workerd/workerd.capnp";
 const config :Workerd.Config = (
   services = [
@@ -54,6 +65,7 @@ const config :Workerd.Config = (
     (name = "internet", network = (allow = ["public", "private", "local"], tlsOptions = (trustBrowserCas = true))),
   ],
   sockets = [${sockets.join(", ")}],
+  ${membership ?? ""}
 );
 `;
   return new Map([

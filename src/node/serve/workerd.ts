@@ -1,8 +1,7 @@
 import { type ChildProcess, spawn } from "node:child_process";
 import { once } from "node:events";
-import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { mkdirSync, rmSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
-import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
 import type { Readable } from "node:stream";
@@ -10,6 +9,8 @@ import { canFillUp, relayLines } from "./log-relay.ts";
 
 /** How long requests under way get to finish. Sockets that never end would hold a shutdown for ever. */
 const DRAIN_MS = 3000;
+/** A node of a cluster hands over its objects first, and ends by itself within 8 s. */
+const CLUSTER_DRAIN_MS = 9000;
 
 export interface Workerd {
   pid: number;
@@ -23,19 +24,24 @@ export interface WorkerdOptions {
   files: Map<string, string>;
   env: Record<string, string>;
   sockets: number;
+  /** Where the files go for a moment. A container may have no temporary folder. */
+  directory: string;
+  clustered?: boolean;
   /** A file descriptor for the log. This process's standard output, when left out. */
   log?: number | "ignore" | undefined;
 }
 
 /** Starts workerd, and resolves once it listens on all of its sockets. */
-export async function startWorkerd({ files, env, sockets, log }: WorkerdOptions): Promise<Workerd> {
+export async function startWorkerd(options: WorkerdOptions): Promise<Workerd> {
+  const { files, env, sockets, log, clustered } = options;
   const binary: string = createRequire(import.meta.url)("workerd").default;
   // Private to this user, and gone as soon as workerd has read it: it may name the front's secret header.
-  const directory = mkdtempSync(join(tmpdir(), "porthole-"));
+  const directory = join(options.directory, "starting");
   try {
+    mkdirSync(directory, { recursive: true, mode: 0o700 });
     for (const [name, text] of files) writeFileSync(join(directory, name), text, { mode: 0o600 });
     const config = join(directory, [...files.keys()][0] as string);
-    const child = spawn(binary, ["serve", config, "--control-fd", "3"], {
+    const child = spawn(binary, ["serve", config, "--control-fd", "3", ...(clustered ? ["--experimental"] : [])], {
       env: { ...process.env, ...env },
       stdio: ["ignore", ...[1, 2].map((fd) => log ?? (canFillUp(fd) ? "pipe" : "inherit")), "pipe"],
       // Its own process group, so that Ctrl-C reaches it as a drain and not as a kill.
@@ -52,15 +58,19 @@ export async function startWorkerd({ files, env, sockets, log }: WorkerdOptions)
       if (JSON.parse(line).event === "listen" && ++listening === sockets) break;
     }
     if (listening < sockets) throw new Error(`workerd did not start (${await exited}); its own message is above.`);
-    return { pid: child.pid as number, exited, stop: () => stop(child, exited) };
+    return {
+      pid: child.pid as number,
+      exited,
+      stop: () => stop(child, exited, clustered ? CLUSTER_DRAIN_MS : DRAIN_MS),
+    };
   } finally {
     rmSync(directory, { recursive: true, force: true });
   }
 }
 
-async function stop(child: ChildProcess, exited: Promise<unknown>): Promise<void> {
+async function stop(child: ChildProcess, exited: Promise<unknown>, patienceMs: number): Promise<void> {
   child.kill("SIGTERM");
-  const timer = setTimeout(() => child.kill("SIGKILL"), DRAIN_MS);
+  const timer = setTimeout(() => child.kill("SIGKILL"), patienceMs);
   await exited;
   clearTimeout(timer);
 }

@@ -1,6 +1,6 @@
 import { auditQuery, keyInput, pageQuery } from "../../core/api/inputs.ts";
 import { type Api, endpoint } from "./endpoint.ts";
-import { auditEvent, key, listOf, newKey, self } from "./outputs.ts";
+import { auditEventList, key, keyList, newKey, self } from "./outputs.ts";
 
 /** Who may call the API, and what they have done. */
 export function addAccounts(api: Api): void {
@@ -16,7 +16,7 @@ export function addAccounts(api: Api): void {
     name: "listKeys",
     summary: "List the keys in force (admin only)",
     query: pageQuery,
-    result: listOf(key),
+    result: keyList,
     handle: ({ manage, query }) => manage("listKeys", query),
   });
   endpoint(api, "DELETE /v1/keys/{id}", {
@@ -35,7 +35,7 @@ export function addAccounts(api: Api): void {
     name: "listAudit",
     summary: "List who created, changed, shared and revoked what, newest first",
     query: auditQuery,
-    result: listOf(auditEvent),
+    result: auditEventList,
     handle: ({ manage, query }) => manage("listAudit", query),
   });
 }

@@ -1,4 +1,4 @@
-import type { OpenAPIHono } from "@hono/zod-openapi";
+import type { OpenAPIHono, RouteConfig } from "@hono/zod-openapi";
 import * as z from "zod";
 import type { Actor } from "../../core/access/actor.ts";
 import { bearerOf } from "../../core/credentials/secrets.ts";
@@ -43,7 +43,6 @@ interface Endpoint<Body, Query, Result> {
 export function endpoint<Body, Query, Result>(api: Api, route: string, spec: Endpoint<Body, Query, Result>): void {
   const [method = "", path = ""] = route.split(" ");
   const { statuses = [200] } = spec;
-  const content = (schema: z.ZodType): Record<string, { schema: z.ZodType }> => ({ "application/json": { schema } });
   const names = [...path.matchAll(/\{(\w+)\}/g)].map(([, name]) => [name, z.string()]);
   api.openAPIRegistry.registerPath({
     method: method.toLowerCase() as "get",
@@ -53,12 +52,9 @@ export function endpoint<Body, Query, Result>(api: Api, route: string, spec: End
     request: {
       params: z.object(Object.fromEntries(names)),
       query: spec.query,
-      body: spec.body && { content: content(spec.body), required: !spec.body.safeParse({}).success },
+      body: spec.body && { content: asJson(spec.body), required: !spec.body.safeParse({}).success },
     },
-    responses: {
-      ...Object.fromEntries(statuses.map((status) => [status, { description: "Done", content: content(spec.result) }])),
-      default: { description: "Refused", content: content(failure) },
-    },
+    responses: responsesOf(spec.result, statuses),
   });
 
   api.on(method, path.replace(/\{(\w+)\}/g, ":$1"), async (c) => {
@@ -81,6 +77,17 @@ export function endpoint<Body, Query, Result>(api: Api, route: string, spec: End
     });
     return Response.json(result, { status, headers: { "cache-control": "no-store" } });
   });
+}
+
+export function asJson(schema: z.ZodType): Record<string, { schema: z.ZodType }> {
+  return { "application/json": { schema } };
+}
+
+export function responsesOf(result: z.ZodType, statuses: number[] = [200]): RouteConfig["responses"] {
+  return {
+    ...Object.fromEntries(statuses.map((status) => [status, { description: "Done", content: asJson(result) }])),
+    default: { description: "Refused", content: asJson(failure) },
+  };
 }
 
 export async function authenticate(visit: Visit): Promise<Actor> {

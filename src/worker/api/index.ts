@@ -1,7 +1,6 @@
 import { OpenAPIHono } from "@hono/zod-openapi";
 import { PortholeError } from "../../core/errors.ts";
-import { apiIsOn, publicOrigin } from "../../core/settings/settings.ts";
-import { VERSION } from "../../core/version.ts";
+import { apiIsOn } from "../../core/settings/settings.ts";
 import { JWKS_PATH, serveJwks } from "../identity/assertions.ts";
 import { errorResponse } from "../pages/error.ts";
 import { addAccounts } from "./accounts.ts";
@@ -9,9 +8,10 @@ import type { Api } from "./endpoint.ts";
 import { describeHealth } from "./health.ts";
 import { addLinks } from "./links.ts";
 import { serveMcp } from "./mcp.ts";
+import { describeApi } from "./openapi.ts";
 import { addOperatorCalls } from "./operator.ts";
 import { addPreviews } from "./previews.ts";
-import { syncRoutes } from "./route-sync.ts";
+import { addRoutes } from "./route-sync.ts";
 import { addSandboxes } from "./sandboxes.ts";
 import { dialTunnel } from "./tunnel-dial.ts";
 
@@ -36,21 +36,12 @@ api.get("/healthz", async (c) => c.text(await describeHealth(c.env.visit)));
 api.get(JWKS_PATH, (c) => serveJwks(c.env.visit));
 api.use(async (c, next) => (apiIsOn(c.env.visit.settings) ? next() : c.notFound()));
 
-api.post("/internal/routes", (c) => syncRoutes(c.env.visit, c.req.query("source") || "default"));
 api.get("/v1/tunnel", (c) => dialTunnel(c.env.visit, c.req.query()));
 api.all("/mcp", (c) => serveMcp(api, c.env.visit));
-for (const add of [addSandboxes, addPreviews, addLinks, addAccounts, addOperatorCalls]) add(api);
+for (const add of [addRoutes, addSandboxes, addPreviews, addLinks, addAccounts, addOperatorCalls]) add(api);
 
-api.openAPIRegistry.registerComponent("securitySchemes", "bearer", { type: "http", scheme: "bearer" });
 let openApiDocument: string | undefined;
 api.get("/openapi.json", (c) => {
-  openApiDocument ??= JSON.stringify(
-    api.getOpenAPI31Document({
-      openapi: "3.1.0",
-      info: { title: "Porthole", version: VERSION },
-      servers: [{ url: publicOrigin(c.env.visit.settings, "api") }],
-      security: [{ bearer: [] }],
-    }),
-  );
+  openApiDocument ??= describeApi(api, c.env.visit.settings);
   return c.body(openApiDocument, 200, { "content-type": "application/json" });
 });

@@ -2,7 +2,7 @@ import { linkInput, linkQuery, signedUrlInput } from "../../core/api/inputs.ts";
 import { SIGNED_URL_SECONDS, signToken } from "../../core/credentials/signed-token.ts";
 import { publicOrigin } from "../../core/settings/settings.ts";
 import { type Api, endpoint } from "./endpoint.ts";
-import { link, listOf, newLink, signedUrl } from "./outputs.ts";
+import { link, linkList, newLink, signedUrl } from "./outputs.ts";
 
 export function addLinks(api: Api): void {
   endpoint(api, "POST /v1/previews/{id}/links", {
@@ -17,7 +17,7 @@ export function addLinks(api: Api): void {
     name: "listLinks",
     summary: "List a preview's share links, without their URLs",
     query: linkQuery,
-    result: listOf(link),
+    result: linkList,
     handle: ({ manage, id, query }) => manage("listLinks", id, query),
   });
   endpoint(api, "DELETE /v1/links/{id}", {

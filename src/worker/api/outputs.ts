@@ -37,9 +37,11 @@ export const preview = z.object({
   label: z.string(),
   port: z.int(),
   protocol: z.enum(["http", "tcp"]),
+  publicPort: z.int().optional(),
   sharing: z.enum(TIERS),
   url: z.string(),
   status,
+  connected: z.boolean().nullable().describe("Whether its tunnel is up. Null if it has none, or has ended."),
   description: text,
   metadata: z.record(z.string(), z.string()),
   createdAt: time,
@@ -55,6 +57,28 @@ export const sharedPreview = preview.extend({
   shareExpiresAt: time.optional(),
   pin: secret.optional(),
 }) satisfies z.ZodType<Api.SharedPreview>;
+
+export const notExposed = z.object({
+  sandboxId: z.string(),
+  port: z.int(),
+  status: z.literal("not_exposed"),
+}) satisfies z.ZodType<Api.NotExposed>;
+
+export const listedRoute = preview
+  .pick({ label: true, sandboxId: true, orgId: true, port: true, companions: true, url: true })
+  .extend({
+    ...{ source: z.string(), sharing: z.string(), status: z.enum(["active", "expired"]) },
+    ...{ connected: preview.shape.connected, expiresAt: time.nullable(), warning: z.string().optional() },
+  }) satisfies z.ZodType<Api.ListedRoute>;
+
+const remark = z.object({ label: z.string(), reason: z.string() });
+export const skippedRoute = remark.extend({ source: z.string() }) satisfies z.ZodType<Api.SkippedRoute>;
+export const syncReport = z.object({
+  applied: z.int(),
+  removed: z.int(),
+  skipped: z.array(remark),
+  warnings: z.array(remark).optional(),
+}) satisfies z.ZodType<Api.SyncReport>;
 
 export const link = z.object({
   id: z.string(),
@@ -107,6 +131,15 @@ export const gatewayStatus = z.object({
 
 export const failure = z.object({ error: z.object({ code: z.string(), message: z.string() }) });
 
-export function listOf<T>(item: z.ZodType<T>): z.ZodType<Api.List<T>> {
+export const sandboxList = listOf(sandbox);
+export const previewList = listOf(preview);
+export const sharedPreviewList = listOf(sharedPreview);
+export const listedRouteList = listOf(listedRoute);
+export const skippedRouteList = listOf(skippedRoute);
+export const linkList = listOf(link);
+export const keyList = listOf(key);
+export const auditEventList = listOf(auditEvent);
+
+function listOf<T>(item: z.ZodType<T>): z.ZodType<Api.List<T>> {
   return z.object({ items: z.array(item), nextCursor: text });
 }

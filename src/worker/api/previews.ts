@@ -1,13 +1,14 @@
-import { previewInput, previewQuery, previewSet, revocation } from "../../core/api/inputs.ts";
+import { previewInput, previewQuery, previewSet, revocation, withUsualNames } from "../../core/api/inputs.ts";
 import { PortholeError } from "../../core/errors.ts";
 import { type Api, endpoint } from "./endpoint.ts";
-import { listOf, preview, sharedPreview } from "./outputs.ts";
+import { notExposed, preview, previewList, sharedPreview, sharedPreviewList } from "./outputs.ts";
 
 export function addPreviews(api: Api): void {
   endpoint(api, "POST /v1/sandboxes/{id}/previews", {
     name: "createPreview",
     summary: "Expose a port. A repeat answers 200 with the same preview and a new share link",
     body: previewInput,
+    normalise: withUsualNames,
     result: sharedPreview,
     statuses: [201, 200],
     async handle({ manage, id, body, setStatus }) {
@@ -20,22 +21,25 @@ export function addPreviews(api: Api): void {
     name: "declarePreviews",
     summary: "Declare a sandbox's whole set of previews. A bare array is accepted too",
     body: previewSet,
-    normalise: (body) => (Array.isArray(body) ? { previews: body } : body),
-    result: listOf(sharedPreview),
+    normalise(sent) {
+      const body = (Array.isArray(sent) ? { previews: sent } : sent) as { previews?: unknown } | null;
+      return Array.isArray(body?.previews) ? { ...body, previews: body.previews.map(withUsualNames) } : body;
+    },
+    result: sharedPreviewList,
     handle: ({ manage, id, body }) => manage("declarePorts", id, body.previews),
   });
   endpoint(api, "GET /v1/sandboxes/{id}/previews", {
     name: "listSandboxPreviews",
     summary: "List a sandbox's previews, newest first",
     query: previewQuery,
-    result: listOf(preview),
+    result: previewList,
     handle: ({ manage, id, query }) => manage("listPreviews", query, id),
   });
   endpoint(api, "DELETE /v1/sandboxes/{id}/previews/{port}", {
     name: "revokePort",
-    summary: "Revoke the preview of a port",
+    summary: "Revoke the preview of a port, if it has one",
     body: revocation,
-    result: preview,
+    result: preview.or(notExposed),
     handle({ manage, id, param, body }) {
       if (!/^\d{1,5}$/.test(param("port"))) throw new PortholeError("bad_request", "port: must be a whole number");
       return manage("revokePort", id, Number(param("port")), body.reason);
@@ -45,7 +49,7 @@ export function addPreviews(api: Api): void {
     name: "listPreviews",
     summary: "List previews, newest first",
     query: previewQuery,
-    result: listOf(preview),
+    result: previewList,
     handle: ({ manage, query }) => manage("listPreviews", query),
   });
   endpoint(api, "GET /v1/previews/{id}", {

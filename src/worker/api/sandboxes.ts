@@ -1,7 +1,7 @@
 import { sandboxChanges, sandboxInput, sandboxQuery } from "../../core/api/inputs.ts";
 import { asReported, withTunnelStatus } from "../directory/manage.ts";
 import { type Api, endpoint } from "./endpoint.ts";
-import { listOf, sandbox, sandboxWithToken } from "./outputs.ts";
+import { sandbox, sandboxList, sandboxWithToken } from "./outputs.ts";
 
 export function addSandboxes(api: Api): void {
   endpoint(api, "POST /v1/sandboxes", {
@@ -16,7 +16,7 @@ export function addSandboxes(api: Api): void {
     name: "listSandboxes",
     summary: "List sandboxes, newest first",
     query: sandboxQuery,
-    result: listOf(sandbox),
+    result: sandboxList,
     async handle({ manage, query }) {
       const { items, nextCursor } = await manage("listSandboxes", query);
       return { items: items.map(asReported), nextCursor };

@@ -1,14 +1,27 @@
+import { BoundedMap } from "../../core/bounded-map.ts";
 import { bearerOf, digest } from "../../core/credentials/secrets.ts";
 import { PortholeError } from "../../core/errors.ts";
 import { offers, TUNNEL_PROTOCOL } from "../../tunnel/protocol.ts";
+import { type Env, runIdOf } from "../bindings/env.ts";
 import { tunnelFor } from "../bindings/objects.ts";
 import { knownContinent } from "../directory/directory.ts";
 import { DETAILS_HEADER, DIAL_URL, type TunnelDial } from "../transport/tunnel-call.ts";
 import type { Visit } from "../visit/visit.ts";
 
+/** In a cluster: the sandboxes whose connectors have dialled in through this node. */
+const dialled = new BoundedMap<string, true>(100_000);
+let leaving = false;
+
+/** Has the tunnels that run through this node move to another, each once its streams are done. */
+export async function sendConnectorsAway(env: Env): Promise<void> {
+  leaving = true;
+  const ids = [...dialled.keys()];
+  while (ids.length > 0) await Promise.allSettled(ids.splice(-50).map((id) => tunnelFor(env, id).retire(runIdOf(env))));
+}
+
 /** `GET /v1/tunnel`: hands a connector's WebSocket to its sandbox's Tunnel. */
 export async function dialTunnel(
-  { request, env, directory, notes }: Visit,
+  { request, env, directory, notes, settings }: Visit,
   query: Record<string, string | undefined>,
 ): Promise<Response> {
   // From the cache, so that a storm of redials stays off the table. The Tunnel soon drops a token that was just replaced.
@@ -26,7 +39,11 @@ export async function dialTunnel(
   if (![instance, id, keep ?? ""].every((name) => /^[\w-]{0,64}$/.test(name))) {
     throw new PortholeError("bad_request", "instance, id and keep must be at most 64 letters and digits.");
   }
+  // Not a 503, which would make the connector wait for seconds.
+  if (leaving) throw new PortholeError("node_stopping", "This node of the gateway is stopping.");
+  if (settings.clustered) dialled.set(sandboxId, true);
   const dial: TunnelDial = {
+    through: runIdOf(env),
     sandboxId,
     continent: knownContinent(),
     epoch,

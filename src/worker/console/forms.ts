@@ -2,7 +2,7 @@ import { html, raw } from "hono/html";
 import { renderSVG } from "uqr";
 import { audienceOf } from "../../client/wording.ts";
 import type { Actor } from "../../core/access/actor.ts";
-import type { NewLink, Preview } from "../../core/api/types.ts";
+import type { NewLink, Preview, SharedPreview } from "../../core/api/types.ts";
 import type { PortholeError } from "../../core/errors.ts";
 import { START_PATH } from "../identity/grants.ts";
 import { errorResponse } from "../pages/error.ts";
@@ -44,5 +44,16 @@ export function newLinkPage(actor: Actor, preview: Preview, link: NewLink): Resp
 <p><code class="secret">${link.url}</code></p>
 <div class="qr" role="img" aria-label="The link as a QR code">${raw(renderSVG(link.url, { border: 3 }))}</div>
 <p><a href="/">Back to the overview</a></p></div>`,
+  );
+}
+
+export function newPinPage(actor: Actor, { id, label, url, pin }: SharedPreview): Response {
+  return consolePage(
+    actor,
+    "New PIN",
+    html`<div class="heading"><h1>A new PIN for ${label}</h1></div><div class="panel">
+<p>Copy it now: it is not shown again. It opens <a href="${url}" target="_blank" rel="noreferrer">${url}</a>.</p>
+<p><code class="secret pin">${pin}</code></p>
+<p><a href="/previews/${id}">Back to ${label}</a></p></div>`,
   );
 }

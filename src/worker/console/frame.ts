@@ -28,10 +28,15 @@ export function table<T>(items: T[], columns: Column<T>[], none: string): Markup
 <tbody>${items.map(row)}</tbody></table>`;
 }
 
-export function olderLink(cursor: string | null, name: string, show = "active"): Markup | null {
+export function olderLink(
+  cursor: string | null,
+  name: string,
+  view: Record<string, string> = {},
+  text = "Older",
+): Markup | null {
   return cursor === null
     ? null
-    : html`<p><a href="?${String(new URLSearchParams({ show, [name]: cursor }))}">Older</a></p>`;
+    : html`<p><a href="?${String(new URLSearchParams({ ...view, [name]: cursor }))}">${text}</a></p>`;
 }
 
 export function time(at: string | null): Markup | null {
@@ -40,6 +45,12 @@ export function time(at: string | null): Markup | null {
 
 export function badge(text: string, tone: "good" | "bad" | "soft"): Markup {
   return html`<span class="badge ${tone}">${text}</span>`;
+}
+
+/** An active preview whose tunnel is down opens for nobody, which is what its owner wants to know. */
+export function statusBadge({ status, connected }: { status: string; connected: boolean | null }): Markup {
+  if (connected === false) return html`${badge("offline", "bad")}<small>Its connector is not connected</small>`;
+  return badge(status, status === "active" ? "good" : "soft");
 }
 
 function whoIs(actor: Actor): string {

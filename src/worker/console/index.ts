@@ -2,7 +2,7 @@ import { type Context, Hono } from "hono";
 import type * as z from "zod";
 import type { Actor } from "../../core/access/actor.ts";
 import { isNavigation, isTopLevelNavigation, otherOrigin } from "../../core/access/fetch-metadata.ts";
-import { linkInput, pageQuery, revocation } from "../../core/api/inputs.ts";
+import { linkInput, pageQuery, revocation, routeQuery } from "../../core/api/inputs.ts";
 import { digest } from "../../core/credentials/secrets.ts";
 import { noSuchPreview, PortholeError } from "../../core/errors.ts";
 import { COOKIE, makeCookie } from "../../core/http/cookies.ts";
@@ -16,8 +16,9 @@ import { redirect } from "../pages/layout.ts";
 import { readForm } from "../transport/bodies.ts";
 import type { AppEnv, Visit } from "../visit/visit.ts";
 import { auditPage } from "./audit-page.ts";
-import { loginPage, newLinkPage } from "./forms.ts";
+import { loginPage, newLinkPage, newPinPage } from "./forms.ts";
 import { overviewPage } from "./overview-page.ts";
+import { previewPage } from "./preview-page.ts";
 import { checkToken, endSession, findActor, sessionCookie } from "./session.ts";
 
 const LABEL = "console";
@@ -80,11 +81,19 @@ webConsole.use(async (c, next) => {
 webConsole.get("/", async (c) => {
   const { actor, manage } = c.var;
   const status = c.req.query("show") === "all" ? "all" : "active";
-  const [previews, sandboxes] = await Promise.all([
-    manage("listPreviews", { status, ...pageAt(c, "previews") }),
-    manage("listSandboxes", { status, ...pageAt(c, "sandboxes"), limit: 25 }),
+  const { search = "", cursor } = check(routeQuery, { search: c.req.query("search"), cursor: c.req.query("routes") });
+  const [previews, sandboxes, routes, skipped] = await Promise.all([
+    manage("listPreviews", { status, search, ...pageAt(c, "previews") }),
+    manage("listSandboxes", { status, search, ...pageAt(c, "sandboxes"), limit: 25 }),
+    manage("listRoutes", { search, cursor, limit: 25 }),
+    actor.kind === "admin" ? manage("listSkippedRoutes", { search, ...pageAt(c, "skipped"), limit: 25 }) : undefined,
   ]);
-  return overviewPage(actor, status, previews, sandboxes);
+  return overviewPage(actor, { view: { show: status, search }, previews, sandboxes, routes, skipped });
+});
+webConsole.get("/previews/:id", async (c) => {
+  const { actor, manage } = c.var;
+  const preview = await manage("getPreview", c.req.param("id"));
+  return previewPage(actor, preview, await manage("listLinks", preview.id, { status: "all", ...pageAt(c, "cursor") }));
 });
 webConsole.get("/audit", async (c) => auditPage(c.var.actor, await c.var.manage("listAudit", pageAt(c, "cursor"))));
 
@@ -98,6 +107,13 @@ webConsole.post("/previews/:id/revoke", async (c) => {
   const { reason } = check(revocation, { reason: (await readForm(c.req.raw)).get("reason")?.trim() || undefined });
   await c.var.manage("revokePreview", c.req.param("id"), reason);
   return redirect("/?show=all", [], 303);
+});
+webConsole.post("/previews/:id/pin", async (c) =>
+  newPinPage(c.var.actor, await c.var.manage("rotatePin", c.req.param("id"))),
+);
+webConsole.post("/links/:id/revoke", async (c) => {
+  const { previewId } = await c.var.manage("revokeLink", c.req.param("id"));
+  return redirect(`/previews/${previewId}`, [], 303);
 });
 
 function pageAt(c: Context<ConsoleEnv>, name: string): z.infer<typeof pageQuery> {

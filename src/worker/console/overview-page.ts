@@ -1,10 +1,10 @@
 import { html } from "hono/html";
 import { portList } from "../../client/wording.ts";
 import { type Actor, roleOf } from "../../core/access/actor.ts";
-import type { List, Preview, Sandbox } from "../../core/api/types.ts";
+import type { List, ListedRoute, Preview, Sandbox, SkippedRoute } from "../../core/api/types.ts";
 import type { Markup } from "../pages/layout.ts";
 import { previewActions } from "./forms.ts";
-import { badge, type Column, consolePage, olderLink, table, time } from "./frame.ts";
+import { badge, type Column, consolePage, olderLink, statusBadge, table, time } from "./frame.ts";
 
 const PREVIEW_COLUMNS: Column<Preview>[] = [
   ["Preview", previewName],
@@ -12,8 +12,7 @@ const PREVIEW_COLUMNS: Column<Preview>[] = [
   ["Tier", ({ sharing }) => html`<span class="word">${sharing}</span>`],
   [
     "Status",
-    ({ status, revokedReason }) =>
-      html`${badge(status, status === "active" ? "good" : "soft")}${revokedReason && html`<small>${revokedReason}</small>`}`,
+    (preview) => html`${statusBadge(preview)}${preview.revokedReason && html`<small>${preview.revokedReason}</small>`}`,
   ],
   ["Expires", ({ expiresAt }) => time(expiresAt)],
 ];
@@ -31,32 +30,67 @@ const SANDBOX_COLUMNS: Column<Sandbox>[] = [
   ["Expires", ({ expiresAt }) => time(expiresAt)],
 ];
 
-export function overviewPage(
-  actor: Actor,
-  show: "active" | "all",
-  previews: List<Preview>,
-  sandboxes: List<Sandbox>,
-): Response {
+const ROUTE_COLUMNS: Column<ListedRoute>[] = [
+  ["Route", (route) => nameOf(route, route.status === "active", [])],
+  ["Sandbox", (route) => html`${route.sandboxId}<small>port ${portList(route)}</small>`],
+  ["Tier", ({ sharing }) => html`<span class="word">${sharing}</span>`],
+  ["Status", statusBadge],
+  ["Expires", ({ expiresAt }) => time(expiresAt)],
+  ["Source", ({ source }) => source],
+];
+
+const SKIPPED_COLUMNS: Column<SkippedRoute>[] = [
+  ["Route", ({ label }) => html`<strong>${label || "(no label)"}</strong>`],
+  ["Why", ({ reason }) => reason],
+  ["Source", ({ source }) => source],
+];
+
+export interface Overview {
+  view: { show: "active" | "all"; search: string };
+  previews: List<Preview>;
+  sandboxes: List<Sandbox>;
+  routes: List<ListedRoute>;
+  skipped: List<SkippedRoute> | undefined;
+}
+
+export function overviewPage(actor: Actor, { view, previews, sandboxes, routes, skipped }: Overview): Response {
   const actions: Column<Preview>[] = roleOf(actor) === "manager" ? [["Actions", previewActions]] : [];
-  const toggle =
-    show === "all" ? html`<a href="/">Show active only</a>` : html`<a href="/?show=all">Show ended too</a>`;
+  const all = view.show === "all";
+  const toggled = new URLSearchParams({ ...view, show: all ? "active" : "all" });
+  const none = (what: string, advice: string): string => (view.search ? `No ${what} match.` : `No ${what}. ${advice}`);
+  // Most gateways have no controller, and their overview need not say so.
+  const section = <T>(heading: string, list: List<T> | undefined, columns: Column<T>[], name: string): Markup | null =>
+    list?.items.length
+      ? html`<div class="heading"><h2>${heading}</h2></div>${table(list.items, columns, "")}${olderLink(list.nextCursor, name, view, "More")}`
+      : null;
   return consolePage(
     actor,
     "Overview",
-    html`<div class="heading"><h1>Previews</h1>${toggle}</div>
-${table(previews.items, [...PREVIEW_COLUMNS, ...actions], "No previews. porthole expose makes one.")}
-${olderLink(previews.nextCursor, "previews", show)}
+    html`<form class="actions search" role="search" action="/"><input type="hidden" name="show" value="${view.show}">
+<input type="search" name="search" value="${view.search}" maxlength="200" aria-label="Search" placeholder="Label, sandbox, org or description">
+<button class="quiet">Search</button></form>
+<div class="heading"><h1>Previews</h1><a href="/?${String(toggled)}">${all ? "Show active only" : "Show ended too"}</a></div>
+${table(previews.items, [...PREVIEW_COLUMNS, ...actions], none("previews", "porthole expose makes one."))}
+${olderLink(previews.nextCursor, "previews", view)}
+${section("Synced routes", routes, ROUTE_COLUMNS, "routes")}
+${section("Skipped by the last sync", skipped, SKIPPED_COLUMNS, "skipped")}
 <div class="heading"><h2>Sandboxes</h2></div>
-${table(sandboxes.items, SANDBOX_COLUMNS, "No sandboxes. porthole sandbox create registers one.")}
-${olderLink(sandboxes.nextCursor, "sandboxes", show)}`,
+${table(sandboxes.items, SANDBOX_COLUMNS, none("sandboxes", "porthole sandbox create registers one."))}
+${olderLink(sandboxes.nextCursor, "sandboxes", view)}`,
   );
 }
 
-function previewName({ label, url, status, protocol, description, metadata, warning }: Preview): Markup {
-  const opens = status === "active" && protocol === "http";
-  const notes = [description, ...Object.entries(metadata).map((pair) => pair.join(": "))].filter(Boolean);
+function previewName(preview: Preview): Markup {
+  const { id, label, status, protocol, description, metadata, sharing } = preview;
+  const notes = [description, ...Object.entries(metadata).map((pair) => pair.join(": "))];
+  const more = sharing === "pin" ? "Links and PIN" : "Links";
+  return html`${nameOf(preview, status === "active" && protocol === "http", notes)}
+<small><a href="/previews/${id}" aria-label="${more} of ${label}">${more}</a></small>`;
+}
+
+function nameOf({ label, url, warning }: Preview | ListedRoute, opens: boolean, notes: (string | null)[]): Markup {
   return html`<strong>${opens ? html`<a href="${url}" target="_blank" rel="noreferrer">${label}</a>` : label}</strong>
-${notes.map((text) => html`<small>${text}</small>`)}${warning && html`<small class="bad">${warning}</small>`}`;
+${notes.map((text) => text && html`<small>${text}</small>`)}${warning && html`<small class="bad">${warning}</small>`}`;
 }
 
 function tunnelHealth({ status, connections, openStreams }: Sandbox): Markup | null {

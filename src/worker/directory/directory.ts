@@ -83,9 +83,10 @@ export class Directory {
 
   /** Asks past this isolate's cache, for an answer that is at most this old. */
   async lookup(keys: string[], maxAgeMs: number): Promise<Lookup> {
-    const { cacheMs, selfHosted } = configOf(this.#env).settings;
+    const { cacheMs, selfHosted, clustered } = configOf(this.#env).settings;
     const askTable = (): Promise<Lookup> => withRetries(async (once) => routeTable(this.#env, once).lookup(keys));
-    if (cacheMs === 0) return askTable();
+    // In a cluster, a replica would only be a second node whose death stops every look-up.
+    if (cacheMs === 0 || clustered) return askTable();
     try {
       return await withRetries((once) => ownReplica(this.#env, once).lookup(keys, { maxAgeMs, minVersion }));
     } catch (error) {

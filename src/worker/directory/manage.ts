@@ -4,16 +4,19 @@ import { digest, tokenKind } from "../../core/credentials/secrets.ts";
 import { isAdminToken } from "../../core/settings/settings.ts";
 import type { Env } from "../bindings/env.ts";
 import type { ArgumentsOf, OperationName, ResultOf } from "../bindings/objects.ts";
-import { type Outcome, routeTable, tunnelFor, withRetries } from "../bindings/objects.ts";
+import { type Outcome, routeTable, type StubOptions, tunnelFor, withRetries } from "../bindings/objects.ts";
 import type { Visit } from "../visit/visit.ts";
 import { unwrapOutcome } from "./directory.ts";
 
 /** Asks the route table for one of its operations, as one actor. */
 export type Manage = <N extends OperationName>(name: N, ...args: ArgumentsOf<N>) => Promise<ResultOf<N>>;
 
+const ONLY_READS = /^(?:get|list|describe|default)[A-Z]/;
+
 export function managerFor(env: Env, actor: Actor): Manage {
   return async <N extends OperationName>(name: N, ...args: ArgumentsOf<N>) => {
-    const outcome = await routeTable(env).manage(actor, name, args);
+    const ask = async (once?: StubOptions): Promise<unknown> => routeTable(env, once).manage(actor, name, args);
+    const outcome = await (ONLY_READS.test(name) ? withRetries(ask) : ask());
     return unwrapOutcome(outcome as Outcome<ResultOf<N>>);
   };
 }

@@ -3,6 +3,7 @@ import { PortholeError } from "../../core/errors.ts";
 import { COOKIE, makeCookie, readCookiesByPrefix } from "../../core/http/cookies.ts";
 import { GATEWAY_PATH, safeReturnPath } from "../../core/http/paths.ts";
 import { publicOrigin } from "../../core/settings/settings.ts";
+import { withRetries } from "../bindings/objects.ts";
 import { redirect } from "../pages/layout.ts";
 import type { Visit } from "../visit/visit.ts";
 import { findSignIn } from "./sign-ins.ts";
@@ -80,7 +81,8 @@ export async function redeemGrant(
   // The browser is checked first, so that whoever steals a grant cannot even spend it.
   if (grant?.on === on && isMarkedBrowser(request.headers, grant.browser)) {
     const signIn =
-      (await env.GATE.getByName(label).spendGrant(grant.id)) && (await findSignIn(env, ctx, grant.signIn, 0));
+      (await withRetries((once) => env.GATE.getByName(label, once).spendGrant(grant.id))) &&
+      (await findSignIn(env, ctx, grant.signIn, 0));
     const url = publicOrigin(settings, label) + safeReturnPath(query.get("path"));
     if (signIn) return { signIn: grant.signIn, expiresAt: signIn.expiresAt, url };
   }

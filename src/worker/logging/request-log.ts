@@ -3,6 +3,7 @@ import { steadyNow } from "../../core/time/steady-clock.ts";
 import type { Env } from "../bindings/env.ts";
 import type { Background } from "../directory/fresh-cache.ts";
 import { writeLine } from "./output.ts";
+import { countResponse } from "./request-counts.ts";
 
 /** How long a self-hosted gateway gathers lines for one write. A `kill -9` loses these last ones. */
 const GATHER_MS = 25;
@@ -46,6 +47,7 @@ export function logRequest(
     status,
     durationMs,
   });
+  if (env.PORTHOLE_SELF_HOSTED) countResponse(app, status, error, durationMs);
   // Cloudflare files each line under its own request, so there they cannot be gathered.
   if (env.PORTHOLE_SELF_HOSTED) gather(line, ctx);
   else writeLine(line);

@@ -46,6 +46,10 @@ time,.word,.badge,.quiet{white-space:nowrap}
 .actions,.actions form{display:flex;min-width:0;gap:.35rem;font-size:.875rem}
 .actions{flex-wrap:wrap;gap:.4rem 1rem}
 .actions input,.actions select{min-width:0;padding:.3rem .5rem}
+.search{flex-wrap:nowrap;margin-top:1.25rem}
+.search input{flex:0 1 24rem;background:var(--card)}
+.stack{display:grid;gap:.75rem}
+.stack .actions{align-items:center}
 .secret{display:block;padding:.7rem;border-radius:8px;background:var(--page);user-select:all}
 .qr{width:12rem;margin:1rem 0}
 @media(max-width:46rem){header form{margin:0}nav{margin:0}thead{display:none}table,tbody,tr{display:block}tr{padding:.5rem 0}

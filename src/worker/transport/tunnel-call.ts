@@ -42,6 +42,8 @@ export interface TunnelDial {
   /** Connections from before these two were passed have neither. */
   sandboxId?: string;
   continent?: string | undefined;
+  /** The run of the gateway's node that the connection passes through. */
+  through?: string;
   epoch: number;
   /** Names the connector's process, this connection, and the one other that it knows to be alive. */
   instance: string;

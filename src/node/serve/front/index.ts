@@ -29,6 +29,7 @@ export interface FrontOptions {
 }
 
 export class Front {
+  certificateEndsAt: number;
   readonly #server: https.Server;
   readonly #gateway: Gateway;
   readonly #patienceMs: number;
@@ -40,6 +41,7 @@ export class Front {
   constructor({ keypair, behind, patienceMs }: FrontOptions) {
     this.#gateway = new Gateway(behind);
     this.#patienceMs = patienceMs;
+    this.certificateEndsAt = keypair.endsAt;
     this.#server = https.createServer({
       ...{ ...contextOf(keypair), ALPNProtocols: ["h2", "http/1.1"], maxHeaderSize: MAX_HEADER_BYTES, noDelay: true },
       ...{ handshakeTimeout: patienceMs, headersTimeout: patienceMs, keepAliveTimeout: patienceMs },
@@ -65,6 +67,7 @@ export class Front {
   /** New connections get this certificate. Open ones go on. */
   useKeypair(keypair: Keypair): void {
     this.#server.setSecureContext(contextOf(keypair));
+    this.certificateEndsAt = keypair.endsAt;
   }
 
   /** Takes no new connections, and tells HTTP/2 clients so. Requests under way go on. */

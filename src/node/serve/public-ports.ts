@@ -1,0 +1,72 @@
+import net from "node:net";
+import { addressOf, clientKey } from "../../core/access/network.ts";
+import type { PortRange } from "../../core/settings/settings.ts";
+import { windowBudget } from "../../tunnel/window.ts";
+import { formatHostPort, listen } from "../io/net.ts";
+import { carryTcp, cutOff } from "../io/tcp-carrier.ts";
+import { localHeaders } from "./own-worker.ts";
+import type { FrontedListener } from "./workerd-config.ts";
+
+/** Each takes two more sockets on its way, and anyone can open one. */
+const MAX_PER_CLIENT = 256;
+const MAX_CONNECTIONS = 8192;
+
+/**
+ * The listeners of `--tcp-ports`. All are open from the start, and the Worker decides each connection. So a
+ * new preview works at once on every node, and no other program can take its port.
+ */
+export class PublicPorts {
+  readonly #own: FrontedListener;
+  readonly #servers: net.Server[] = [];
+  readonly #open = new Set<net.Socket>();
+  readonly #byClient = new Map<string, number>();
+  readonly #budget = windowBudget();
+
+  constructor(own: FrontedListener) {
+    this.#own = own;
+  }
+
+  get connections(): number {
+    return this.#open.size;
+  }
+
+  async listen(host: string, [first, last]: PortRange): Promise<void> {
+    for (let port = first; port <= last; port++) {
+      const server = net.createServer({
+        allowHalfOpen: true,
+        noDelay: true,
+        keepAlive: true,
+        keepAliveInitialDelay: 60_000,
+      });
+      this.#servers.push(server.on("connection", (socket) => this.#carry(socket, port)));
+      await listen(server, { host, port });
+    }
+  }
+
+  close(): void {
+    for (const server of this.#servers) server.close();
+    for (const socket of this.#open) cutOff(socket);
+  }
+
+  async #carry(socket: net.Socket, port: number): Promise<void> {
+    socket.on("error", () => undefined);
+    const clientIp = formatHostPort({ host: socket.remoteAddress ?? "", port: socket.remotePort ?? 0 });
+    const client = clientKey(addressOf(clientIp));
+    if (this.#open.size >= MAX_CONNECTIONS || (this.#byClient.get(client) ?? 0) >= MAX_PER_CLIENT)
+      return cutOff(socket);
+    this.#open.add(socket);
+    this.#count(client, 1);
+    const headers = localHeaders(this.#own, { call: "tcp", port, clientIp });
+    const url = `http://${formatHostPort(this.#own)}/`;
+    // A refusal is in the Worker's log. The client can be told nothing: it speaks some other protocol.
+    await carryTcp(socket, { url, headers, budget: this.#budget, direct: true }).catch(() => undefined);
+    this.#open.delete(socket);
+    this.#count(client, -1);
+  }
+
+  #count(client: string, change: number): void {
+    const count = (this.#byClient.get(client) ?? 0) + change;
+    if (count > 0) this.#byClient.set(client, count);
+    else this.#byClient.delete(client);
+  }
+}

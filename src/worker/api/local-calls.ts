@@ -1,0 +1,35 @@
+import type { LocalCall } from "../../core/api/local-calls.ts";
+import { metric } from "../../core/prometheus.ts";
+import { sleep } from "../../core/time/deadline.ts";
+import { type Env, runIdOf } from "../bindings/env.ts";
+import { routeTable } from "../bindings/objects.ts";
+import { requestMetrics } from "../logging/request-counts.ts";
+import { sendConnectorsAway } from "./tunnel-dial.ts";
+
+/** A scrape is most wanted when the table does not answer. */
+const PATIENCE_MS = 2000;
+
+export async function answerLocalCall(env: Env, { call }: LocalCall): Promise<Response> {
+  if (call === "metrics") return new Response(requestMetrics() + (await tableMetrics(env)));
+  if (call === "leave") await sendConnectorsAway(env);
+  else
+    await routeTable(env)
+      .notePulse(runIdOf(env))
+      .catch(() => undefined);
+  return new Response(null, { status: 204 });
+}
+
+async function tableMetrics(env: Env): Promise<string> {
+  const counting = routeTable(env)
+    .count()
+    .catch(() => undefined);
+  const counts = (await Promise.race([counting, sleep(PATIENCE_MS)])) || undefined;
+  return [
+    metric("table_up", "gauge", "Whether this node reaches the route table.", !!counts),
+    metric("sandboxes", "gauge", "Active sandboxes, of the whole gateway.", counts?.sandboxes),
+    metric("connected_sandboxes", "gauge", "Sandboxes whose tunnel is up.", counts?.connected),
+    metric("previews", "gauge", "Active previews.", counts?.previews),
+    metric("synced_routes", "gauge", "Synced routes in force.", counts?.synced),
+    metric("skipped_routes", "gauge", "Routes that the last sync of each source skipped.", counts?.skipped),
+  ].join("");
+}

@@ -1,0 +1,35 @@
+import * as z from "zod";
+import * as inputs from "../../core/api/inputs.ts";
+import { entrySchema } from "../../core/routes/sync.ts";
+import { publicOrigin, type Settings } from "../../core/settings/settings.ts";
+import { VERSION } from "../../core/version.ts";
+import type { Api } from "./endpoint.ts";
+import * as outputs from "./outputs.ts";
+
+export function describeApi(api: Api, settings: Settings): string {
+  // A client generator names its types after these, and each is named after its export.
+  const { sandboxInput, sandboxChanges, previewInput, previewSet, revocation, linkInput, signedUrlInput, keyInput } =
+    inputs;
+  const bodies = {
+    sandboxInput,
+    sandboxChanges,
+    previewInput,
+    previewSet,
+    revocation,
+    linkInput,
+    signedUrlInput,
+    keyInput,
+  };
+  for (const [name, schema] of Object.entries({ ...outputs, ...bodies, syncedRoute: entrySchema })) {
+    z.globalRegistry.add(schema, { id: name.replace(/^./, (letter) => letter.toUpperCase()) });
+  }
+  api.openAPIRegistry.registerComponent("securitySchemes", "bearer", { type: "http", scheme: "bearer" });
+  return JSON.stringify(
+    api.getOpenAPI31Document({
+      openapi: "3.1.0",
+      info: { title: "Porthole", version: VERSION },
+      servers: [{ url: publicOrigin(settings, "api") }],
+      security: [{ bearer: [] }],
+    }),
+  );
+}

@@ -1,0 +1,72 @@
+import http from "node:http";
+import aws4 from "aws4";
+import { convertV4MiniflareOptions, Miniflare } from "miniflare";
+import { listenOn } from "../../scripts/lib/processes.mjs";
+import { COMPATIBILITY_DATE } from "../../src/node/serve/workerd-config.ts";
+import { scratch } from "./gateway.js";
+
+const KEYS = { accessKeyId: "test-access-key", secretAccessKey: "test-secret-access-key" };
+const S3_PATH = "/cdn-cgi/local/r2/s3";
+
+function authorizationOf(request, credentials) {
+  const headers = { ...request.headers };
+  const signer = new aws4.RequestSigner({ service: "s3", doNotModifyHeaders: true, ...request, headers }, credentials);
+  return Object.assign(signer, { datetime: headers["x-amz-date"] }).sign().headers.Authorization;
+}
+
+/**
+ * A bucket that speaks S3, conditional writes included: Miniflare's R2. Its endpoint has a path, which workerd cannot
+ * address, so a relay adds that and signs again. The relay is also how a test takes the bucket away.
+ */
+export async function startBucket() {
+  const miniflare = new Miniflare(
+    convertV4MiniflareOptions({
+      ...{ cf: false, resourcePersistencePath: scratch(), modules: true, compatibilityDate: COMPATIBILITY_DATE },
+      script: "export default {}",
+      r2Buckets: { BUCKET: { id: "porthole", s3Credentials: KEYS } },
+    }),
+  );
+  const { host, port } = await miniflare.ready;
+  const agent = new http.Agent({ keepAlive: true, timeout: 3000 });
+  const server = http.createServer((request, response) => {
+    if (bucket.away) return request.socket.destroy();
+    const { method, url, headers } = request;
+    const [, accessKeyId, region, names = ""] =
+      /Credential=([^/]+)\/\d+\/([^/]+).*SignedHeaders=([^,]+)/.exec(headers.authorization) ?? [];
+    const signed = Object.fromEntries(names.split(";").map((name) => [name, headers[name]]));
+    const asSent = { method, region, path: url, headers: signed, extraHeadersToInclude: signed };
+    // Whoever signed wrongly is wrong for the store too.
+    const genuine = authorizationOf(asSent, KEYS).slice(-64) === headers.authorization?.slice(-64);
+    const changed = { host, ...(bucket.ignoresConditions && { "if-match": undefined, "if-none-match": undefined }) };
+    const edit = (fields) => Object.fromEntries(Object.entries({ ...fields, ...changed }).filter(([, value]) => value));
+    const path = S3_PATH + url;
+    const authorization = authorizationOf(
+      { ...asSent, path, headers: edit(signed) },
+      { accessKeyId, secretAccessKey: genuine ? KEYS.secretAccessKey : "another" },
+    );
+    const options = { agent, host: "127.0.0.1", port, method, path, headers: { ...edit(headers), authorization } };
+    const onward = http.request(options, (answer) =>
+      answer.pipe(response.writeHead(answer.statusCode, answer.headers)),
+    );
+    request.pipe(onward.on("error", () => response.destroy()));
+  });
+  server.keepAliveTimeout = 120_000;
+  const bucket = {
+    away: false,
+    ignoresConditions: false,
+    env: {
+      PORTHOLE_CLUSTER_BUCKET: "s3://porthole/gateway",
+      PORTHOLE_CLUSTER_KEY: "test-cluster-key-0123456789abcdef0123456789",
+      AWS_ENDPOINT_URL: `http://127.0.0.1:${await listenOn(server)}`,
+      AWS_REGION: "auto",
+      AWS_ACCESS_KEY_ID: KEYS.accessKeyId,
+      AWS_SECRET_ACCESS_KEY: KEYS.secretAccessKey,
+    },
+    stop() {
+      server.close().closeAllConnections();
+      agent.destroy();
+      return miniflare.dispose();
+    },
+  };
+  return bucket;
+}
