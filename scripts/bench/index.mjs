@@ -1,13 +1,15 @@
-// `npm run bench [-- pages transfers traffic sync neighbours scale idle profile]`: prints the tables of docs/performance.md. Linux only; all on loopback.
+// `npm run bench [-- pages transfers traffic sync neighbours scale idle cluster standalone profile]`: prints the tables of docs/performance.md. Linux only; all on loopback.
 
 import { spawnSync } from "node:child_process";
 import { cpus } from "node:os";
 import { findOnPath } from "../lib/programs.mjs";
+import { benchCluster } from "./cluster.mjs";
 import { benchIdle } from "./idle.mjs";
 import { benchNeighbours } from "./neighbours.mjs";
 import { benchPages } from "./pages.mjs";
 import { benchProfile } from "./profile.mjs";
 import { benchScale } from "./scale.mjs";
+import { benchStandalone } from "./standalone.mjs";
 import { benchSync } from "./sync.mjs";
 import { benchTraffic } from "./traffic.mjs";
 import { benchTransfers } from "./transfers.mjs";
@@ -20,6 +22,8 @@ const PARTS = {
   neighbours: benchNeighbours,
   scale: benchScale,
   idle: benchIdle,
+  cluster: benchCluster,
+  standalone: benchStandalone,
   profile: benchProfile,
 };
 const PACKAGES = { wrk: "wrk", curl: "curl", nginx: "nginx-light", caddy: "caddy", sshd: "openssh-server" };

@@ -6,7 +6,7 @@ import { createDemoApp } from "../../scripts/lib/demo-app.mjs";
 import { startIdentityProvider } from "../../scripts/lib/identity-provider.mjs";
 import { freePort, listenOn } from "../../scripts/lib/processes.mjs";
 import { browserPerFile } from "../support/browser.js";
-import { startGateway } from "../support/gateway.js";
+import { ADMIN, startGateway } from "../support/gateway.js";
 import { PAGE, send } from "../support/http.js";
 import { connectSandbox } from "../support/tunnel.js";
 
@@ -158,4 +158,56 @@ test("a sibling preview can neither post to it, read it nor frame it", async () 
   expect((await send(CONSOLE, { headers: { ...PAGE, cookie } })).headers["content-security-policy"]).toMatch(
     /^default-src 'none'; style-src 'sha256-[^']+'; img-src data:; base-uri 'none'; form-action 'self'; frame-ancestors 'none'$/,
   );
+});
+
+test("it finds previews and synced routes, manages links and PINs, and says when a tunnel is offline", async () => {
+  const box = await connectSandbox(gateway, { id: "laptop", orgId: "acme" });
+  const { port } = hostile.address();
+  const { url, pin } = await box.expose({ port, label: "invoices", sharing: "pin" });
+  const synced = { sandboxID: "sb", port, upstream: `http://127.0.0.1:${port}`, orgID: "acme" };
+  await gateway.sync([{ ...synced, label: "invoice-api" }, { ...synced, label: "blog" }, { label: "invoice-typo" }]);
+  const page = await newPage();
+  await page.goto(`${CONSOLE}/login`);
+  await page.getByLabel("API key").fill(ADMIN);
+  await page.keyboard.press("Enter");
+  await page.getByRole("searchbox").fill("INVOICE");
+  await page.keyboard.press("Enter");
+  await page.getByText("No sandboxes match.").waitFor();
+  const found = await page.locator("main").innerText();
+  expect(found).toMatch(/invoices[\s\S]*Synced routes[\s\S]*invoice-api[\s\S]*Skipped[\s\S]*invoice-typo/);
+  expect(found).not.toMatch(/blog|hostile/);
+
+  await page.getByRole("link", { name: "Links and PIN of invoices" }).click();
+  let details = page.url();
+  const shown = async (button) => {
+    await page.getByRole("button", { name: button }).click();
+    const secret = await page.locator(".secret").innerText();
+    await page.goto(details);
+    return secret;
+  };
+  const enter = async (typed) => {
+    const visitor = await newPage();
+    await visitor.goto(url);
+    await visitor.getByLabel("PIN").fill(typed);
+    await Promise.all([visitor.waitForEvent("load"), visitor.keyboard.press("Enter")]);
+    return (await visitor.locator("h1").innerText()) === "hostile";
+  };
+  const newPin = await shown("New PIN");
+  expect([await enter(pin), await enter(newPin)]).toEqual([false, true]);
+  details = `${CONSOLE}/previews/${(await box.expose({ port, sharing: "link", replace: true })).id}`;
+  await page.goto(details);
+  const link = await shown("New link");
+  expect((await send(link)).status).toBe(200);
+  await page
+    .getByRole("button", { name: /^Revoke l/ })
+    .first()
+    .click();
+  await page.getByRole("cell", { name: "revoked" }).waitFor();
+  expect((await send(link)).status).toBe(404);
+
+  expect(await page.locator("main").innerText()).not.toContain("offline");
+  await box.connector.stop();
+  await expect
+    .poll(() => page.reload().then(() => page.locator("main").innerText()))
+    .toContain("Its connector is not connected");
 });

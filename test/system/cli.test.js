@@ -161,3 +161,11 @@ describe("expose --file", () => {
     ]);
   });
 });
+
+test("unexpose of a port that is not exposed succeeds", async () => {
+  expect(await run("unexpose 4 --sandbox box")).toMatchObject({
+    code: 0,
+    stdout: expect.stringContaining("not exposed"),
+  });
+  expect((await run(`unexpose 4 --guest-addr ${box.guestAddress}`)).code).toBe(0);
+});

@@ -36,6 +36,19 @@ const route = (label, sharing = "public") => ({
 });
 
 describe("export and import", () => {
+  test("a new gateway takes a backup after doctor has tried it", async () => {
+    const [from, to] = await Promise.all([running(startGateway()), running(startGateway())]);
+    const file = join(scratch(), "backup.ndjson");
+    await from.sync([route("moved")]);
+    for (const [args, gateway] of [
+      [["export", file], from],
+      [["doctor"], to],
+      [["import", file], to],
+    ])
+      expect((await cli(args, { env: gateway.env })).code).toBe(0);
+    expect((await send(to.origin("moved"))).status).toBe(200);
+  });
+
   test("move everything from the Cloudflare shape to serve, with every credential still working", async () => {
     const [from, to] = await Promise.all([running(startMiniflare()), running(startGateway())]);
     const box = await connectSandbox(from, { orgId: "acme" });

@@ -75,6 +75,26 @@ test.each([
   expect([await statusOf("bad"), await statusOf("good")]).toEqual([404, 200]);
 });
 
+test("a route that is skipped shows in the log, ls and doctor, beside those in force", async () => {
+  await gateway.sync([route("fine", { orgID: "acme" }), route("typo", { allowed_emails: ["a@acme.example"] })]);
+  const run = async (line, env) => (await cli(line.split(" "), { env: { ...gateway.env, ...env } })).stdout;
+  await expect
+    .poll(() => gateway.logs().find(({ event, label }) => event === "route_skipped" && label === "typo"))
+    .toBeDefined();
+  expect(await run("ls")).toMatch(/fine .*active.*\ntypo .*skipped.*allowed_emails/);
+  expect(await run("ls --search typ")).not.toContain("fine");
+  expect(await run("doctor")).toMatch(/1 in force \(fine\), and 1 skipped\. typo: .*allowed_emails/);
+
+  const keyOf = async (orgId) => (await gateway.api("POST", "/v1/keys", { role: "viewer", orgId })).json.key;
+  const seenBy = async (orgId) => JSON.parse(await run("ls --json", { PORTHOLE_TOKEN: await keyOf(orgId) }));
+  expect(await seenBy("acme")).toMatchObject({ routes: [{ label: "fine" }], skipped: [] });
+  expect(await seenBy("globex")).toMatchObject({ routes: [], skipped: [] });
+  expect((await gateway.api("GET", "/v1/routes")).text).not.toMatch(/"t"|127\.0\.0\.1/);
+
+  await gateway.sync([route("fine"), route("typo")]);
+  expect(await run("ls")).not.toContain("skipped");
+});
+
 test("a bad body, bearer or method changes nothing", async () => {
   await gateway.sync([route("kept")]);
   for (const body of ["{}", "", "null", "[", '{"routes":{}}', Buffer.from([0x5b, 0xff, 0x5d])]) {

@@ -1,4 +1,4 @@
-import { readFileSync, statSync, writeFileSync } from "node:fs";
+import { chmodSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import net from "node:net";
 import { join } from "node:path";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
@@ -205,4 +205,18 @@ test("output that nobody reads stops no request: its lines are dropped, and coun
     unread.logs().reduce((sum, { event, lines }) => sum + (event === "log_dropped" ? lines : 1), 0);
   await expect.poll(accounted).toBe(7000);
   expect(unread.logs().some(({ event }) => event === "log_dropped")).toBe(true);
+});
+
+test("a secrets file with a misspelt name, a repeated one or an open mode gets a warning for each", async () => {
+  const file = join(scratch(), "secrets");
+  writeFileSync(file, "PORTHOLE_OIDC_ISSUR=hunter2\nPORTHOLE_REPLICAS=1\nPORTHOLE_REPLICAS=2\n");
+  chmodSync(file, 0o666);
+  const { stderr } = (await serve({ args: ["--secrets-file", file] })).process;
+  for (const warning of [
+    /PORTHOLE_OIDC_ISSUR.*PORTHOLE_OIDC_ISSUER/,
+    /line 3: PORTHOLE_REPLICAS is set again/,
+    /mode 0666/,
+  ])
+    expect(stderr).toMatch(warning);
+  expect(stderr).not.toContain("hunter2");
 });

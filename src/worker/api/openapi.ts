@@ -1,3 +1,4 @@
+import { zodToOpenAPIRegistry } from "@asteasolutions/zod-to-openapi";
 import * as z from "zod";
 import * as inputs from "../../core/api/inputs.ts";
 import { entrySchema } from "../../core/routes/sync.ts";
@@ -8,20 +9,14 @@ import * as outputs from "./outputs.ts";
 
 export function describeApi(api: Api, settings: Settings): string {
   // A client generator names its types after these, and each is named after its export.
-  const { sandboxInput, sandboxChanges, previewInput, previewSet, revocation, linkInput, signedUrlInput, keyInput } =
-    inputs;
-  const bodies = {
-    sandboxInput,
-    sandboxChanges,
-    previewInput,
-    previewSet,
-    revocation,
-    linkInput,
-    signedUrlInput,
-    keyInput,
-  };
-  for (const [name, schema] of Object.entries({ ...outputs, ...bodies, syncedRoute: entrySchema })) {
+  const bodies = Object.entries(inputs).filter(([name]) => /(?:Input|Changes|Set|revocation)$/.test(name));
+  for (const [name, schema] of [...Object.entries({ ...outputs, syncedRoute: entrySchema }), ...bodies] as [
+    string,
+    z.ZodType,
+  ][]) {
     z.globalRegistry.add(schema, { id: name.replace(/^./, (letter) => letter.toUpperCase()) });
+    // The generator reads an ID only from schemas that it has been told of.
+    zodToOpenAPIRegistry.add(schema, {});
   }
   api.openAPIRegistry.registerComponent("securitySchemes", "bearer", { type: "http", scheme: "bearer" });
   return JSON.stringify(

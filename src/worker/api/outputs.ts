@@ -63,6 +63,7 @@ export const notExposed = z.object({
   port: z.int(),
   status: z.literal("not_exposed"),
 }) satisfies z.ZodType<Api.NotExposed>;
+export const revokedPort = preview.or(notExposed);
 
 export const listedRoute = preview
   .pick({ label: true, sandboxId: true, orgId: true, port: true, companions: true, url: true })

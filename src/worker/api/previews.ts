@@ -1,7 +1,7 @@
 import { previewInput, previewQuery, previewSet, revocation, withUsualNames } from "../../core/api/inputs.ts";
 import { PortholeError } from "../../core/errors.ts";
 import { type Api, endpoint } from "./endpoint.ts";
-import { notExposed, preview, previewList, sharedPreview, sharedPreviewList } from "./outputs.ts";
+import { preview, previewList, revokedPort, sharedPreview, sharedPreviewList } from "./outputs.ts";
 
 export function addPreviews(api: Api): void {
   endpoint(api, "POST /v1/sandboxes/{id}/previews", {
@@ -39,7 +39,7 @@ export function addPreviews(api: Api): void {
     name: "revokePort",
     summary: "Revoke the preview of a port, if it has one",
     body: revocation,
-    result: preview.or(notExposed),
+    result: revokedPort,
     handle({ manage, id, param, body }) {
       if (!/^\d{1,5}$/.test(param("port"))) throw new PortholeError("bad_request", "port: must be a whole number");
       return manage("revokePort", id, Number(param("port")), body.reason);
