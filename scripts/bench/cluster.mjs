@@ -7,8 +7,9 @@ import { startLoad } from "../../test/support/load.js";
 import { connectSandbox, startConnector } from "../../test/support/tunnel.js";
 import { interleave, median } from "../lib/measure.mjs";
 import { smallRequests } from "./load.mjs";
+import { UNLIMITED } from "./porthole.mjs";
 
-const env = { PORTHOLE_RATE_PER_ADDRESS: "0", PORTHOLE_RATE_PER_LABEL: "0" };
+const env = UNLIMITED;
 const BUCKET_AWAY_MS = 30_000;
 /** So long without a failure or a wait, and service counts as back. */
 const CALM_MS = 6000;
@@ -24,14 +25,14 @@ export async function benchCluster(report) {
 async function benchHop({ table, rounds }, app) {
   const [single, cluster] = [await startGateway({ env }), await startCluster({ env })];
   const boxes = [await connectSandbox(single), await connectSandbox(cluster.nodes[0])];
-  for (const box of boxes) await box.expose({ port: app.port, sharing: "public", label: "app" });
+  for (const box of boxes) await box.expose({ port: app.port, sharing: "public", label: "demo" });
   const gateways = {
     "One node": single,
     "Three nodes, at the tunnel's": cluster.nodes[0],
     "Three nodes, at another": cluster.nodes[1],
   };
   const measure = async (gateway) => {
-    const target = { port: gateway.port, headers: { host: "app.preview.localhost" } };
+    const target = { port: gateway.port, headers: { host: "demo.preview.localhost" } };
     const began = performance.now();
     for (let writes = 0; writes < 20; writes++) await gateway.api("POST", "/v1/sandboxes");
     const writeMs = (performance.now() - began) / 20;
