@@ -25,10 +25,7 @@ export interface Bucket {
   credentials: { accessKeyId: string; secretAccessKey: string; sessionToken: string };
 }
 
-/**
- * Makes sure that a node may join, before it can take anything. workerd would let one in with a wrong
- * key, and it would hold objects that no other node can reach.
- */
+/** Makes sure that a node may join, before it can take an object that the others could not reach. */
 export async function checkBucket(bucket: Bucket, key: string): Promise<void> {
   const mark = digest(`porthole cluster key ${key}`);
   const create = (): Promise<Response> => send(bucket, "PUT", { "if-none-match": "*" }, mark);
