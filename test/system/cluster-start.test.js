@@ -68,7 +68,9 @@ test("so does a cluster address that the other nodes could not use", async () =>
 test("so does a store that ignores conditional writes", async () => {
   const careless = Object.assign(await startBucket(), { ignoresConditions: true });
   onTestFinished(careless.stop);
-  expect(await refusal(await joining(), careless.env)).toContain("ignores conditional writes");
+  expect(await refusal(await joining(), careless.env)).toContain(
+    "Cannot use the bucket s3://porthole/gateway: its store ignores conditional writes",
+  );
 });
 
 test("neither kind of node starts on the other's data, or touches it", async () => {

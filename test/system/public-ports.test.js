@@ -17,7 +17,7 @@ beforeAll(async () => {
   first = 9000 + Math.floor(Math.random() * 2900);
   const args = ["--tcp-ports", `${first}-${first + RANGE - 1}`];
   gateway = await startGateway({ args, env: { PORTHOLE_ORG_PUBLIC_PORTS: "2" } });
-  box = await connectSandbox(gateway, { id: "box", orgId: "acme", maxPorts: 100 });
+  box = await connectSandbox(gateway, { id: "box", orgId: "acme", maxPorts: 100, maxSharing: "public" });
 });
 afterAll(() => Promise.all([gateway.stop(), box.connector.stop()]));
 
@@ -115,7 +115,7 @@ test("a sandbox cannot give itself one where the admin left the port without", a
   const port = await freePort();
   const terms = { ...OPEN, port, network: ["127.0.0.2/32"] };
   await box.expose(terms);
-  expect((await expose("box", { ...terms, publicPort: 0 }, box.connectorToken)).status).toBe(403);
+  expect((await expose("box", { ...terms, publicPort: 0, replace: true }, box.connectorToken)).status).toBe(403);
 });
 
 test.for([
