@@ -6,7 +6,7 @@ import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
 import { FOR_NODE, SHARED } from "./lib/bundles.mjs";
 import { thirdPartyNotices } from "./lib/notices.mjs";
-import { pageScriptDefinition } from "./lib/page-script.mjs";
+import { inspectorScriptDefinition, pageScriptDefinition } from "./lib/page-script.mjs";
 
 process.chdir(fileURLToPath(new URL("..", import.meta.url)));
 
@@ -26,7 +26,12 @@ const results = await Promise.all([
     external: ["cloudflare:*", "node:zlib", "node:async_hooks"],
     define: await pageScriptDefinition(),
   }),
-  build({ ...forNode, entryPoints: ["src/node/cli/main.ts"], outfile: "dist/porthole.mjs" }),
+  build({
+    ...forNode,
+    entryPoints: ["src/node/cli/main.ts"],
+    outfile: "dist/porthole.mjs",
+    define: await inspectorScriptDefinition(),
+  }),
   build({ ...forNode, entryPoints: ["src/node/cli/main-connector.ts"], outfile: "dist/porthole-connector.mjs" }),
   build({
     ...SHARED,

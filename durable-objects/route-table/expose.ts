@@ -39,18 +39,15 @@ export function exposePort(
   const active = activePreviews(store, sandboxId);
   const current = active.find(({ port }) => port === input.port);
   const difference = current && findDifference(current, terms, input);
-  if (current && !difference) {
-    amend(store, actor, current, input);
-    return { preview: withLink(store, actor, current, input), created: false };
-  }
-  if (current && !input.replace) {
-    const message = `Port ${input.port} already has a preview with another ${difference}.`;
-    throw new PortholeError("conflict", `${message} Repeat its settings, or set replace to true.`);
-  }
+  if (current && !input.replace) requireSame(current, difference, terms);
   const before = active.map((row) => ({ port: row.port, ...termsOf(row) }));
   const after = [...before.filter(({ port }) => port !== input.port), input];
   // A limit that was lowered since does not stop a preview from being replaced.
   if (countPorts(after) > countPorts(before)) requireRoom(sandbox, countPorts(after));
+  if (current && !difference) {
+    amend(store, actor, current, input);
+    return { preview: withLink(store, actor, current, input), created: false };
+  }
   if (current) endPreview(store, actor, current, "revoked", "replaced");
   return { preview: addPreview(store, actor, sandbox, terms, input, current?.label), created: true };
 }
@@ -95,6 +92,17 @@ function findOpenSandbox(store: Store, actor: Actor, id: string): SandboxRow {
   return sandbox;
 }
 
+function requireSame(current: PreviewRow, difference: string | undefined, asked: Terms): void {
+  // A call may add companions, but one that forgets the list must not cut the app off from its API.
+  const { companions = [] } = termsOf(current);
+  if (!difference && companions.every((port) => asked.companions?.includes(port))) return;
+  const has = difference ? `another ${difference}` : `the companions ${companions.join(", ")}`;
+  throw new PortholeError(
+    "conflict",
+    `Port ${current.port} already has a preview with ${has}. Repeat its settings, or set replace to true.`,
+  );
+}
+
 function countPorts(previews: Pick<PreviewInput, "port" | "companions">[]): number {
   return new Set(previews.flatMap(({ port, companions = [] }) => [port, ...companions])).size;
 }
@@ -107,13 +115,9 @@ function requireRoom({ max_ports }: SandboxRow, count: number): void {
   );
 }
 
-/** Applies what may change without a new preview. Only `replace` can put an expiry off. */
-function amend(
-  store: Store,
-  actor: Actor,
-  row: PreviewRow,
-  { description, metadata, ttlSeconds, replace }: PreviewInput,
-): void {
+/** Applies what may change without a new preview, so that its links go on working. Only `replace` can put an expiry off. */
+function amend(store: Store, actor: Actor, row: PreviewRow, input: PreviewInput): void {
+  const { description, metadata, ttlSeconds, replace } = input;
   const asked = store.after(ttlSeconds);
   if (asked !== null && (replace || asked < (row.expires_at ?? Infinity))) {
     store.update("previews", "id", row, { expires_at: asked });
@@ -121,6 +125,7 @@ function amend(
     publishPreview(store, row);
     recordEvent(store, actor, "preview.changed", row, row.id, { label: row.label, ttlSeconds });
   }
+  amendTerms(store, actor, row, input);
   restrictPort(store, actor, row);
   const changes = {
     description: description ?? row.description,
@@ -128,6 +133,22 @@ function amend(
   };
   if (store.update("previews", "id", row, changes))
     recordEvent(store, actor, "preview.changed", row, row.id, { label: row.label });
+}
+
+function amendTerms(store: Store, actor: Actor, row: PreviewRow, input: PreviewInput): void {
+  const before = termsOf(row);
+  const companions = input.companions?.length ? input.companions : undefined;
+  const reportProblems = (input.reportProblems ?? before.reportProblems) === false ? false : undefined;
+  if (!store.update("previews", "id", row, { terms: JSON.stringify({ ...before, companions, reportProblems }) }))
+    return;
+  requireWithinRestrictions(store, actor, row);
+  publishPreview(store, row);
+  const detail = {
+    label: row.label,
+    companions: companions?.join(" ") ?? null,
+    reportProblems: reportProblems ?? true,
+  };
+  recordEvent(store, actor, "preview.changed", row, row.id, detail);
 }
 
 function addPreview(
@@ -170,6 +191,7 @@ function addPreview(
     port: row.port,
     sharing: terms.sharing,
     publicPort: terms.publicPort,
+    openPaths: terms.openPaths?.join(" ").slice(0, 500),
   });
   return { ...withLink(store, actor, row, input), pin: pin?.pin };
 }

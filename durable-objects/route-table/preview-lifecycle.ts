@@ -76,9 +76,14 @@ export function purgePreview(store: Store, row: PreviewRow): void {
 }
 
 /** A sandbox may not share more widely than its operator lets it. */
-export function requireWithinCap(actor: Actor, sandbox: SandboxRow, sharing: Tier): void {
+export function requireWithinCap(actor: Actor, sandbox: SandboxRow, sharing: Tier, openPaths?: string[]): void {
   const allowed = TIERS.slice(0, TIERS.indexOf(sandbox.max_sharing) + 1);
-  if (actor.kind !== "connector" || allowed.includes(sharing)) return;
+  if (actor.kind !== "connector") return;
+  if (openPaths && !allowed.includes("public")) {
+    const cause = `openPaths counts as sharing publicly, and this sandbox's maxSharing is ${sandbox.max_sharing}.`;
+    throw new PortholeError("forbidden", `${cause} Its operator can raise that, or open the paths from outside.`);
+  }
+  if (allowed.includes(sharing)) return;
   const message = `This sandbox may not share as ${sharing}: its maxSharing is ${sandbox.max_sharing}.`;
   throw new PortholeError("forbidden", `${message} Set sharing to one of: ${allowed.join(", ")}.`);
 }

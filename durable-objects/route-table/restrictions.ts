@@ -1,4 +1,5 @@
 import type { Actor } from "../../src/core/access/actor.ts";
+import { openPathsAt } from "../../src/core/access/open-paths.ts";
 import { type Access, outranked, RANK, rankOf, restricts, widerSetting } from "../../src/core/access/rank.ts";
 import { recordEvent } from "./audit.ts";
 import { publishPreview } from "./preview-lifecycle.ts";
@@ -7,10 +8,10 @@ import type { Store } from "./store.ts";
 
 /** Refuses a preview that would leave its port, or a companion, more open than a higher rank has left it. */
 export function requireWithinRestrictions(store: Store, actor: Actor, row: PreviewRow): void {
-  const asked: Access = accessOf(row);
-  for (const port of [row.port, ...(asked.companions ?? [])]) {
+  for (const port of [row.port, ...(termsOf(row).companions ?? [])]) {
+    const asked = accessAt(port, row.port, row);
     for (const limit of restrictionsOn(store, row.sandbox_id, port)) {
-      const setting = limit.rank > rankOf(actor) && widerSetting(asked, accessOf(limit));
+      const setting = limit.rank > rankOf(actor) && widerSetting(asked, accessAt(port, limit.preview_port, limit));
       if (setting) throw outranked(`Port ${port} is restricted, and this would loosen its ${setting}.`, limit.rank);
     }
   }
@@ -53,7 +54,8 @@ function closeCompanion(store: Store, actor: Actor, restricted: PreviewRow): voi
     "SELECT * FROM previews WHERE sandbox_id = ? AND status = 'active' AND instr(terms, '\"companions\"')";
   for (const other of store.all<PreviewRow>(listing, sandbox_id)) {
     const terms = termsOf(other);
-    if (!terms.companions?.includes(port) || !widerSetting(accessOf(other), accessOf(restricted))) continue;
+    if (!terms.companions?.includes(port)) continue;
+    if (!widerSetting(accessAt(port, other.port, other), accessAt(port, port, restricted))) continue;
     const vouches = (it: RestrictionRow): boolean => it.rank >= rankOf(actor) && it.terms === storedTerms(other);
     if (restrictionsOn(store, sandbox_id, other.port).some(vouches)) continue;
     const left = terms.companions.filter((companion) => companion !== port);
@@ -63,6 +65,12 @@ function closeCompanion(store: Store, actor: Actor, restricted: PreviewRow): voi
     publishPreview(store, other);
     recordEvent(store, actor, "preview.changed", other, other.id, { label: other.label, closedCompanion: port });
   }
+}
+
+/** What a preview's terms mean for one of its ports. */
+function accessAt(port: number, previewPort: number, row: PreviewRow | RestrictionRow): Access {
+  const access = accessOf(row);
+  return { ...access, openPaths: openPathsAt(port, previewPort, access.openPaths) };
 }
 
 function storedTerms(row: PreviewRow): string {

@@ -68,11 +68,11 @@ function scopeOf(actor: Actor): Condition {
 }
 
 function viewRoute(store: Store, route: Route, source: string): ListedRoute {
-  const { label, sandboxId, orgId = null, port, companions, sharing, expiresAt = null } = route;
+  const { label, sandboxId, orgId = null, port, companions, openPaths, sharing, expiresAt = null } = route;
   const { settings } = store;
   const expired = hasExpired(route, store.now);
   return {
-    ...{ label, sandboxId, orgId, port, companions, sharing, source, url: publicOrigin(settings, label) },
+    ...{ label, sandboxId, orgId, port, companions, openPaths, sharing, source, url: publicOrigin(settings, label) },
     status: expired ? "expired" : "active",
     connected: expired ? null : isConnected(store, route.via),
     expiresAt: timeOf(expiresAt),

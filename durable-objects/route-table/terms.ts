@@ -31,12 +31,13 @@ export function readTerms(store: Store, actor: Actor, sandbox: SandboxRow, input
   };
   const addressed = ADDRESS_KEYS.some((key) => key in terms);
   if (addressed) requireAdmin(actor, "Setting an address, token or via");
-  requireWithinCap(actor, sandbox, terms.sharing);
+  requireWithinCap(actor, sandbox, terms.sharing, terms.openPaths);
 
   if (!input.hostMode && terms.protocol === "http") {
     terms.hostMode = terms.upstream || terms.nodeEndpoint ? store.settings.hostMode : defaultHostMode(store);
     terms.modeByDefault = true;
   }
+  terms.reportProblems = input.reportProblems === false ? false : undefined;
   if (terms.hostMode === "localhost") terms.hostMode = undefined;
   // Only where `Authorization` passes by default does saying no change anything.
   if (input.passAuthorization === false && mayTranslate(terms.hostMode)) terms.passAuthorization = false;
@@ -59,13 +60,13 @@ function defaultTier({ org_id }: SandboxRow, input: PreviewInput): Tier {
   return hasAudience(input) && !input.forwardAuthURL ? "authenticated" : "link";
 }
 
-function tcpProblem({ protocol, companions }: Terms, addressed: boolean): string | undefined {
+function tcpProblem({ protocol, companions, openPaths }: Terms, addressed: boolean): string | undefined {
   if (protocol !== "tcp") return undefined;
   if (addressed) return "a tcp preview always leads through its own sandbox's tunnel";
-  return companions && "companions: a tcp preview has none";
+  return (companions && "companions: a tcp preview has none") ?? (openPaths && "openPaths: a tcp preview has none");
 }
 
-/** The name of a setting in which an existing preview differs from what is asked. */
+/** The name of a setting that only a new preview can change. Companions and `reportProblems` are none: see `amend`. */
 export function findDifference(current: PreviewRow, asked: Terms, input: PreviewInput): string | undefined {
   if ((input.label ?? current.label) !== current.label) return "label";
   const before = termsOf(current);
@@ -80,5 +81,8 @@ export function findDifference(current: PreviewRow, asked: Terms, input: Preview
   if (!input.sharing && asked.sharing === "authenticated" && before.sharing === "link") terms.sharing = "link";
   if (asked.publicPort === 0) terms.publicPort = before.publicPort ?? 0;
   const keys = ["sharing", "protocol", "publicPort", ...TERM_KEYS] as const;
-  return keys.find((key) => JSON.stringify(before[key]) !== JSON.stringify(terms[key]));
+  return keys.find(
+    (key) =>
+      key !== "companions" && key !== "reportProblems" && JSON.stringify(before[key]) !== JSON.stringify(terms[key]),
+  );
 }

@@ -1,7 +1,7 @@
 import type { Lease } from "../../src/core/access/lease.ts";
 import { PortholeError } from "../../src/core/errors.ts";
 import { steadyNow } from "../../src/core/time/steady-clock.ts";
-import { MAX_STREAMS } from "../../src/tunnel/protocol.ts";
+import { MAX_STREAMS, type ResetCode } from "../../src/tunnel/protocol.ts";
 import type { Stream } from "../../src/tunnel/stream.ts";
 import { type Holder, Places } from "./places.ts";
 import { WaitingLine } from "./waiting-line.ts";
@@ -17,6 +17,8 @@ export interface Exchange extends Holder {
   lease: Lease | undefined;
   startedAt: number;
   stream?: Stream;
+  /** Why it may not go on, once its lease has lapsed. One that still waits for a connection has no stream to end. */
+  ended?: ResetCode;
   /** When the app will have been silent for too long. Unset once it has answered. */
   answerBy?: number | undefined;
 }

@@ -1,4 +1,5 @@
 import { DurableObject } from "cloudflare:workers";
+import type { ProblemReport } from "../../src/core/api/problem-report.ts";
 import { PortholeError } from "../../src/core/errors.ts";
 import { sleep } from "../../src/core/time/deadline.ts";
 import { steadyNow } from "../../src/core/time/steady-clock.ts";
@@ -20,6 +21,7 @@ import {
   type TunnelDial,
 } from "../../src/worker/transport/tunnel-call.ts";
 import { withAppsOwnTags } from "./compression.ts";
+import type { Connection } from "./connection.ts";
 import { Connections } from "./connections.ts";
 import { type Exchange, Exchanges } from "./exchanges.ts";
 import { LeaseCheck } from "./leases.ts";
@@ -51,6 +53,8 @@ export class Tunnel extends DurableObject<Env> {
   /** Whether there has been activity since the watch last ran. */
   #used = false;
   #watching = false;
+  /** When the connector last came back after a call to the wake webhook. */
+  #wokenAt = -Infinity;
   #dataRecords = 0;
 
   constructor(ctx: DurableObjectState, env: Env) {
@@ -79,6 +83,11 @@ export class Tunnel extends DurableObject<Env> {
   async revoke(epoch: number, ended: boolean): Promise<void> {
     this.#revokeBefore(epoch, ended);
     if (ended) await this.ctx.storage.deleteAll();
+  }
+
+  /** Passes on a visitor's problem, if the connector is there. It counts as no activity. */
+  report(epoch: number, problem: ProblemReport): void {
+    this.#connections.pick(epoch)?.mux.notify(problem);
   }
 
   /** For a node of a cluster that is stopping. */
@@ -118,6 +127,7 @@ export class Tunnel extends DurableObject<Env> {
     const { 0: client, 1: server } = new WebSocketPair();
     this.#learnFrom(dial);
     await this.#connections.accept(server, dial);
+    if (this.#record.nextWakeAt !== null) this.#wokenAt = steadyNow();
     this.#record.nextWakeAt = null;
     // So that a connector which says "connected" is listed so, and can be reached. A busy table does not hold it up.
     const reported = this.#presence.changed(SPACING_MS.connection);
@@ -173,23 +183,20 @@ export class Tunnel extends DurableObject<Env> {
   /** Opens the stream and waits for its head. After a lost connection, a safe request is sent again. */
   async #ask(exchange: Exchange, call: TunnelCall, { body, signal }: Request): Promise<ResponseHead> {
     for (let attempt = 0; ; attempt++) {
-      const connection =
-        this.#connections.pick(call.epoch) ?? (await this.#connections.waitFor(call.epoch, REDIAL_GRACE_MS));
+      const connection = this.#connections.pick(call.epoch) ?? (await this.#awaitConnector(exchange, call, signal));
       if (signal.aborted) throw new StreamReset("cancelled");
-      if (!connection) {
-        // Only a visitor has a lease; the gateway's own calls wake nothing.
-        if (call.lease) this.ctx.waitUntil(askToWake(this.env, this.#record, call.sandboxId, call.lease.label));
-        throw connectorOffline();
-      }
+      // An app starts later than its connector, so what is left of the hold goes to waiting for the port.
+      const starting = call.hold && (call.hold.woken || steadyNow() - this.#wokenAt < call.hold.ms);
+      const waitMs = starting ? Math.max(holdLeft(exchange, call), 0) : 0;
       try {
-        exchange.stream = connection.mux.open(withAppsOwnTags(call.head));
+        exchange.stream = connection.mux.open(withAppsOwnTags(waitMs > 0 ? { ...call.head, waitMs } : call.head));
       } catch {
         throw new PortholeError("too_large", "The request's headers are too large for a tunnel.");
       }
       try {
-        exchange.answerBy = steadyNow() + call.timeoutMs;
+        exchange.answerBy = steadyNow() + call.timeoutMs + waitMs;
         return await sendRequest(exchange.stream, call, body, (bytes) => {
-          exchange.answerBy &&= steadyNow() + call.timeoutMs;
+          exchange.answerBy &&= Math.max(exchange.answerBy, steadyNow() + call.timeoutMs);
           this.#memory.noteIntake(bytes);
         });
       } catch (error) {
@@ -198,6 +205,18 @@ export class Tunnel extends DurableObject<Env> {
         if (!connection.closed || attempt === 2 || !isSafeToRepeat(call.head)) throw error;
       }
     }
+  }
+
+  /** Gives the connector time to redial. Then asks for a wake, and waits for as long as the request may be held. */
+  async #awaitConnector(exchange: Exchange, call: TunnelCall, signal: AbortSignal): Promise<Connection> {
+    for (let ms = REDIAL_GRACE_MS; ms > 0; ms = Math.min(holdLeft(exchange, call), WATCH_MS)) {
+      const connection = await this.#connections.waitFor(call.epoch, ms);
+      if (signal.aborted || exchange.ended) throw new StreamReset(exchange.ended ?? "cancelled");
+      if (connection) return connection;
+      // Only a visitor has a lease; the gateway's own calls wake nothing.
+      if (call.lease) this.ctx.waitUntil(askToWake(this.env, this.#record, call.sandboxId, call.lease.label));
+    }
+    throw connectorOffline();
   }
 
   /** Runs only while there are exchanges, or a ping is unanswered. */
@@ -221,4 +240,8 @@ export class Tunnel extends DurableObject<Env> {
       if (exchanges.length > 0 || live.some(({ pingedAt }) => pingedAt !== undefined)) this.#watch();
     }, WATCH_MS);
   }
+}
+
+function holdLeft({ startedAt }: Exchange, { hold }: TunnelCall): number {
+  return Math.round(startedAt + (hold?.ms ?? 0) - steadyNow());
 }

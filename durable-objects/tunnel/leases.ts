@@ -1,5 +1,6 @@
 import { type Lease, leaseHolds, leaseKeys, MAX_UNCHECKED_MS } from "../../src/core/access/lease.ts";
 import { steadyNow } from "../../src/core/time/steady-clock.ts";
+import type { ResetCode } from "../../src/tunnel/protocol.ts";
 import type { Env } from "../../src/worker/bindings/env.ts";
 import { Directory } from "../../src/worker/directory/directory.ts";
 import type { Background } from "../../src/worker/directory/fresh-cache.ts";
@@ -26,8 +27,8 @@ export class LeaseCheck {
     const now = steadyNow();
     const lasting = [...exchanges].filter(({ lease, startedAt }) => lease && now - startedAt >= MIN_AGE_MS);
     if (lasting.length === 0) return;
-    for (const { stream, startedAt } of lasting) {
-      if (now - Math.max(this.#checkedAt, startedAt) > MAX_UNCHECKED_MS) stream?.close("lost");
+    for (const exchange of lasting) {
+      if (now - Math.max(this.#checkedAt, exchange.startedAt) > MAX_UNCHECKED_MS) end(exchange, "lost");
     }
     if (this.#running) return;
 
@@ -35,7 +36,7 @@ export class LeaseCheck {
     try {
       // The Worker may have seen a newer table than the first answer has, so a lapse is confirmed.
       const suspects = await this.#findLapsed(lasting, MAX_STALE_MS);
-      for (const { stream } of await this.#findLapsed(suspects, 0)) stream?.close("revoked");
+      for (const exchange of await this.#findLapsed(suspects, 0)) end(exchange, "revoked");
       this.#checkedAt = steadyNow();
     } catch {
       // The next run tries again, until the streams have gone unchecked for too long.
@@ -58,4 +59,9 @@ export class LeaseCheck {
       ({ lease }) => ended.has(lease?.signIn) || !leaseHolds(lease as Lease, entries, Date.now()),
     );
   }
+}
+
+function end(exchange: Exchange, code: ResetCode): void {
+  exchange.ended = code;
+  exchange.stream?.close(code);
 }

@@ -1,11 +1,24 @@
 import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
+import { minify } from "terser";
 
-/** The `define` that puts src/browser into the Worker, as text. */
-export async function pageScriptDefinition() {
+async function bundle(entry, options) {
   const { outputFiles } = await build({
-    entryPoints: [fileURLToPath(new URL("../../src/browser/index.ts", import.meta.url))],
-    ...{ bundle: true, minify: true, format: "iife", target: "es2022", write: false },
+    entryPoints: [fileURLToPath(new URL(`../../src/browser/${entry}`, import.meta.url))],
+    ...{ bundle: true, minify: true, format: "esm", target: "es2022", write: false, ...options },
   });
-  return { PAGE_SCRIPT: JSON.stringify(outputFiles[0].text.trim()) };
+  return outputFiles[0].text.trim();
+}
+
+/** The `define` that puts the page script into the Worker, as text. It is the body of a function there. */
+export async function pageScriptDefinition() {
+  // Every document carries it, which is worth a second minifier.
+  const bundled = await bundle("index.ts", { mangleProps: /^(?:translated|byScript)$/ });
+  const { code } = await minify(bundled, { ecma: 2020, module: true, compress: { passes: 3 } });
+  return { PAGE_SCRIPT: JSON.stringify(`"use strict";${code}`) };
+}
+
+/** Likewise the inspector's script, for the command line. */
+export async function inspectorScriptDefinition() {
+  return { INSPECTOR_SCRIPT: JSON.stringify(await bundle("inspector/index.ts")) };
 }

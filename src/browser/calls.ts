@@ -1,7 +1,8 @@
 import { OMIT_COOKIES_HEADER, PORTS_PATH } from "../core/translation/addresses.ts";
 import { translateCssUrls } from "../core/translation/attributes.ts";
 import { cookieForEachPort } from "../core/translation/cookies.ts";
-import { ifText, intercept, page, translate, translateArgument, wrapProperty } from "./page.ts";
+import { page } from "./options.ts";
+import { ifText, intercept, translate, translateArgument, wrapProperty } from "./page.ts";
 
 /** Translates the URLs that a page hands to functions. */
 export function translateCalls(): void {

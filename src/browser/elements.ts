@@ -6,6 +6,7 @@ import {
   URL_ATTRIBUTES,
   verbatimUrl,
 } from "../core/translation/attributes.ts";
+import { page } from "./options.ts";
 import {
   forget,
   getAttribute,
@@ -15,7 +16,7 @@ import {
   showOriginals,
   withDescendants,
 } from "./originals.ts";
-import { intercept, page, wrapProperty } from "./page.ts";
+import { intercept, wrapProperty } from "./page.ts";
 
 const KINDS = "Anchor Area Base Button Embed Form IFrame Image Input Link Media Object Script Source Track Video";
 const PROPERTIES = "href src action formAction poster data srcset imageSrcset";
@@ -25,7 +26,7 @@ const WATCHED = { childList: true, subtree: true, attributeFilter: ["style"] };
 export function translateElements(): void {
   showOriginals();
   for (const kind of KINDS.split(" ")) {
-    const { prototype } = Reflect.get(window, `HTML${kind}Element`);
+    const { prototype } = window[`HTML${kind}Element` as "HTMLElement"];
     for (const property of PROPERTIES.split(" ")) translateProperty(prototype, property);
   }
   intercept(Element.prototype, "setAttribute", (args, element: Element) => {

@@ -1,9 +1,8 @@
-import { type AddressMap, translateAddress } from "../core/translation/addresses.ts";
+import { translateAddress } from "../core/translation/addresses.ts";
+import { page } from "./options.ts";
+import { reportPort } from "./report.ts";
 
-/** The gateway wraps the script in a function of this name. */
-declare const PAGE: AddressMap & { guarded: boolean };
-
-export const page = PAGE;
+type Callable = (...args: unknown[]) => unknown;
 
 /** Leaves anything but a URL of the app as it is, down to its type. */
 export function translate(value: unknown): unknown {
@@ -11,23 +10,25 @@ export function translate(value: unknown): unknown {
   // A companion's page means its own port by its origin. The gateway would need a Referer to know that.
   const path = page.prefix && `${value}`.startsWith(`${page.origin}/`) && `${value}`.slice(page.origin.length);
   const translated = path ? page.origin + translateAddress(path, page) : translateAddress(`${value}`, page);
+  reportPort(translated);
   return translated === `${value}` ? value : translated;
 }
 
 /** Has `edit` change the arguments of a function or constructor, where the browser has it. A proxy keeps all else. */
 export function intercept<This>(owner: object, name: string, edit: (args: unknown[], self: This) => void): void {
-  const original = Reflect.get(owner, name);
+  const members = owner as Record<string, Callable | undefined>;
+  const original = members[name];
   if (!original) return;
   const edited = (args: unknown[], self?: This): unknown[] => {
     if (args.length > 0) edit(args, self as This);
     return args;
   };
   const proxy = new Proxy(original, {
-    apply: (target, self, args) => Reflect.apply(target, self, edited(args, self)),
+    apply: (target, self, args) => target.apply(self, edited(args, self)),
     construct: (target, args, kind) => Reflect.construct(target, edited(args), kind),
   });
   if (original.prototype?.constructor === original) original.prototype.constructor = proxy;
-  Reflect.set(owner, name, proxy);
+  members[name] = proxy;
 }
 
 /** The common case: one argument is to be translated. */

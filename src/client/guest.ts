@@ -1,4 +1,12 @@
-import type { GuestPorts, GuestPreview, List, NotExposed, Preview, PreviewInput } from "../core/api/types.ts";
+import type {
+  GuestPorts,
+  GuestPreview,
+  InspectedRequest,
+  Problem,
+  RequestQuery,
+  UntrustedList,
+} from "../core/api/guest-types.ts";
+import type { List, NotExposed, Preview, PreviewInput } from "../core/api/types.ts";
 import { type ClientOptions, path, Transport } from "./transport.ts";
 
 export const GUEST_ADDRESS = { host: "127.0.0.1", port: 7777 } as const;
@@ -26,5 +34,25 @@ export class PortholeGuest {
 
   list(): Promise<GuestPorts> {
     return this.#http.get(GUEST_PATH);
+  }
+
+  /** Recent requests to this sandbox's ports, the newest first. */
+  requests(query?: RequestQuery): Promise<UntrustedList<InspectedRequest>> {
+    return this.#http.get("/v1/self/requests", query);
+  }
+
+  /** One of them, with the start of its bodies. */
+  request(id: string): Promise<InspectedRequest> {
+    return this.#http.get(path`/v1/self/requests/${id}`);
+  }
+
+  /** Sends one to the app again, and gives the new exchange. */
+  replay(id: string): Promise<InspectedRequest> {
+    return this.#http.json("POST", path`/v1/self/requests/${id}/replay`);
+  }
+
+  /** What went wrong in visitors' browsers. `since` leaves out what has not happened after that time. */
+  problems(query?: { port?: number | undefined; since?: string | undefined }): Promise<UntrustedList<Problem>> {
+    return this.#http.get("/v1/self/problems", query);
   }
 }

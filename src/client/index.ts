@@ -3,6 +3,7 @@ import type { Address, Policy, Tier } from "../core/routes/route.ts";
 import { SandboxHandle } from "./sandbox.ts";
 import { type ClientOptions, path, Transport } from "./transport.ts";
 
+export type * from "../core/api/guest-types.ts";
 export type * from "../core/api/types.ts";
 export type { Address, HostMode, Policy, Tier } from "../core/routes/route.ts";
 export { PortholeGuest } from "./guest.ts";

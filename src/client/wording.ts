@@ -30,7 +30,20 @@ export function audienceOf({
 
 /** Who can open a preview, and any warning that does not say that already. */
 export function describeAccess(preview: Preview): string[] {
-  return [...new Set([audienceOf(preview), preview.warning ?? []].flat())];
+  const { openPaths, warning = [] } = preview;
+  const open = openPaths ? `No credential is needed for ${openPaths.join(", ")}.` : [];
+  return [...new Set([audienceOf(preview), open, warning].flat())];
+}
+
+/** A tier, which alone would hide that some paths are open. */
+export function tierOf({
+  sharing,
+  openPaths,
+}: {
+  sharing?: string;
+  openPaths?: string[] | undefined;
+}): string | undefined {
+  return openPaths?.length ? `${sharing} +open paths` : sharing;
 }
 
 /** `5173`, `5173 +8000`, `5432/tcp` or `5432:30000/tcp`. */

@@ -5,7 +5,18 @@ export const MAX_FRAME_BYTES = 128 * 1024;
 const HEADER_BYTES = 10;
 export const MAX_PAYLOAD_BYTES: number = MAX_FRAME_BYTES - HEADER_BYTES;
 
-export const RECORD = { open: 1, head: 2, data: 3, end: 4, reset: 5, credit: 6, ping: 7, pong: 8, restart: 9 } as const;
+export const RECORD = {
+  open: 1,
+  head: 2,
+  data: 3,
+  end: 4,
+  reset: 5,
+  credit: 6,
+  ping: 7,
+  pong: 8,
+  restart: 9,
+  problem: 128,
+} as const;
 /** A later release may add types from here up; a reader that does not know one skips it. */
 const FIRST_OPTIONAL_TYPE = 128;
 
@@ -59,8 +70,9 @@ export function decodeFrame(frame: Uint8Array): WireRecord[] {
     const type = frame[at] as number;
     const end = at + HEADER_BYTES + readUint32(frame, at + 6);
     if (end > frame.length) throw new ProtocolError("record longer than its frame");
-    if (type < FIRST_OPTIONAL_TYPE) {
-      if (type < RECORD.open || type > RECORD.restart) throw new ProtocolError(`unknown record type ${type}`);
+    const known = (type >= RECORD.open && type <= RECORD.restart) || type === RECORD.problem;
+    if (!known && type < FIRST_OPTIONAL_TYPE) throw new ProtocolError(`unknown record type ${type}`);
+    if (known) {
       const payload = frame.subarray(at + HEADER_BYTES, end);
       records.push({ type, flags: frame[at + 1] as number, stream: readUint32(frame, at + 2), payload });
     }

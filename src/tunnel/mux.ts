@@ -22,6 +22,8 @@ export interface MuxOptions {
   budget: Budget;
   /** Present at the end that accepts streams. The other end opens them. */
   onOpen?: ((stream: Stream, head: OpenHead) => void) | undefined;
+  /** Gets the payload of each `problem`. Without it, those are skipped. */
+  onProblem?: ((payload: Uint8Array) => void) | undefined;
   /** The ID of the first stream that this end opens. */
   firstId?: number | undefined;
 }
@@ -58,6 +60,11 @@ export class Mux implements StreamHost {
     this.emit(RECORD.ping, 0, 0, EMPTY);
   }
 
+  /** Sends a visitor's problem. Nothing waits for it, so it is dropped where it would have to. */
+  notify(problem: object): void {
+    if (this.hasRoom()) this.emit(RECORD.problem, 0, 0, encodeJson(problem));
+  }
+
   /** Tells the peer that this end remembers no streams, as after hibernation. */
   restart(): void {
     this.emit(RECORD.restart, 0, 0, EMPTY);
@@ -73,6 +80,7 @@ export class Mux implements StreamHost {
       else if (record.type === RECORD.ping) pinged = true;
       else if (record.type === RECORD.restart) this.#failAll();
       else if (record.type === RECORD.pong) this.pongs++;
+      else if (record.type === RECORD.problem) this.#options.onProblem?.(record.payload);
       // A record for an unknown stream crossed its reset on the way, and means nothing.
       else this.streams.get(record.stream)?.receive(record);
     }

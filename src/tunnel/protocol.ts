@@ -34,6 +34,8 @@ export interface OpenHead {
   headers: HeaderPairs;
   /** The connector may compress the response's body in this way. One that does not know the field sends it as it is. */
   compress?: Coding | undefined;
+  /** The sandbox has just woken, and the port may take this long to open. */
+  waitMs?: number | undefined;
 }
 
 /** The payload of `head`. A WebSocket or TCP stream that is open says 101. */
@@ -74,11 +76,21 @@ export class StreamReset extends Error {
   }
 }
 
-export function readOpenHead({ kind, to, method, target, headers, compress }: Record<string, unknown>): OpenHead {
+export function readOpenHead({
+  kind,
+  to,
+  method,
+  target,
+  headers,
+  compress,
+  waitMs,
+}: Record<string, unknown>): OpenHead {
   const known = kind === "http" || kind === "websocket" || kind === "tcp";
   const addressed = typeof to === "string" || (typeof to === "number" && Number.isInteger(to) && to > 0 && to < 65536);
   if (known && addressed && typeof method === "string" && typeof target === "string" && isPairs(headers)) {
-    return { kind, to, method, target, headers, compress: isCoding(compress) ? compress : undefined };
+    const head: OpenHead = { kind, to, method, target, headers, compress: isCoding(compress) ? compress : undefined };
+    if (typeof waitMs === "number") head.waitMs = waitMs;
+    return head;
   }
   throw new ProtocolError("malformed open");
 }

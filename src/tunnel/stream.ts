@@ -25,6 +25,16 @@ export interface Chunk {
   flags: number;
 }
 
+/** Is shown what crosses a stream. The bytes are only lent to it. */
+export interface StreamObserver {
+  received(bytes: Uint8Array): void;
+  receivedEnd(): void;
+  sentHead(head: ResponseHead): void;
+  sent(bytes: Uint8Array): void;
+  /** With the cause, unless this end had sent all. */
+  closed(cause: string | undefined): void;
+}
+
 /** What a stream needs of its connection. */
 export interface StreamHost {
   /** Whether the connection takes more data now. If not, it calls `resume` when it does. */
@@ -46,6 +56,7 @@ export class Stream {
   onAbort: ((failure: StreamReset) => void) | undefined;
   /** Called when nothing more can be written, which may be after the peer's data was complete. */
   onFailure: ((failure: StreamReset) => void) | undefined;
+  observer: StreamObserver | undefined;
   closeInfo: CloseInfo | undefined;
   /** What its reader has taken out, and still holds. */
   gathered = 0;
@@ -79,11 +90,13 @@ export class Stream {
 
   sendHead(head: ResponseHead): void {
     this.#emit(RECORD.head, encodeJson(head));
+    this.observer?.sentHead(head);
   }
 
   /** Gives a promise only if the bytes have to wait for credit. It resolves on failure too. */
   write(bytes: Uint8Array, flags = 0): Promise<void> | undefined {
     if (this.failure) return undefined;
+    this.observer?.sent(bytes);
     const entry: Chunk & { sent?: () => void } = { bytes, flags };
     this.#outbox.push(entry);
     this.resume();
@@ -136,6 +149,7 @@ export class Stream {
   /** Frees the stream. If it has not ended both ways, the peer is told why. */
   close(code: ResetCode = "cancelled"): void {
     if (this.#closed) return;
+    this.observer?.closed(this.#sentEnd ? undefined : (this.failure?.code ?? code));
     const finished = this.#sentEnd && this.#receivedEnd && this.#inbox.length === 0;
     if (!this.#sentEnd || !this.#receivedEnd) this.#emit(RECORD.reset, encodeJson({ code }));
     this.#closed = true;
@@ -172,6 +186,7 @@ export class Stream {
       throw new ProtocolError("record after the end of its stream");
     } else if (type === RECORD.data) {
       this.window.arrived(payload.length);
+      this.observer?.received(payload);
       // A small view would keep its whole frame alive, which the window does not account for.
       const pinsFrame = payload.length * 2 + 1024 < payload.buffer.byteLength;
       this.#inbox.push({ bytes: pinsFrame ? new Uint8Array(payload) : payload, flags });
@@ -181,6 +196,7 @@ export class Stream {
     } else {
       if (payload.length > 0) this.closeInfo = readCloseInfo(decodeJson(payload));
       this.#receivedEnd = true;
+      this.observer?.receivedEnd();
     }
     this.#wake?.();
   }

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { start, startCli } from "../../scripts/lib/processes.mjs";
+import { send } from "./http.js";
 
 /** Runs `porthole connect` with a sandbox's token, on the Node that runs npm: sockets behave differently on Node 20. */
 export function startConnector(gateway, sandbox, { args = [], env, executable } = {}) {
@@ -18,10 +19,17 @@ export async function connectSandbox(gateway, input = {}, options = {}) {
   for (const deadline = Date.now() + 30_000; (await status()).connections !== 2; await sleep(50)) {
     if (Date.now() > deadline) throw new Error(`The connector did not connect:\n${connector.output}`);
   }
+  const [, guestAddress] = await connector.waitFor(/Guest API on http:\/\/(\S+)\n/);
   return {
     ...sandbox,
     connector,
-    guestAddress: (await connector.waitFor(/Guest API on http:\/\/(\S+)\n/))[1],
+    guestAddress,
+    /** A call to the guest API, as `GET requests`. */
+    ask: (call, body) =>
+      send(`http://${guestAddress}/v1/self/${call.split(" ")[1]}`, {
+        method: call.split(" ")[0],
+        body: JSON.stringify(body),
+      }),
     status,
     expose: async (body) => (await gateway.api("POST", `/v1/sandboxes/${sandbox.id}/previews`, body)).json,
   };

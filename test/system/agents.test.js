@@ -1,25 +1,18 @@
-import { createHmac } from "node:crypto";
-import { Client, StreamableHTTPClientTransport } from "@modelcontextprotocol/client";
-import { StdioClientTransport } from "@modelcontextprotocol/client/stdio";
+import { StreamableHTTPClientTransport } from "@modelcontextprotocol/client";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
-import { CLI, freePort } from "../../scripts/lib/processes.mjs";
+import { freePort } from "../../scripts/lib/processes.mjs";
 import { startApp } from "../support/app.js";
 import { cli, startGateway } from "../support/gateway.js";
-import { PAGE, send } from "../support/http.js";
-import { startScriptedProvider } from "../support/scripted-provider.js";
-import { connectSandbox, startConnector } from "../support/tunnel.js";
+import { send } from "../support/http.js";
+import { connectMcp, overStdio } from "../support/mcp.js";
+import { connectSandbox } from "../support/tunnel.js";
 
-const WAKE_SECRET = "the-wake-webhooks-secret";
 let gateway;
 let app;
-let webhook;
 beforeAll(async () => {
-  [app, webhook] = await Promise.all([startApp(), startScriptedProvider()]);
-  gateway = await startGateway({
-    env: { PORTHOLE_WAKE_URL: `${webhook.url}/wake`, PORTHOLE_WAKE_SECRET: WAKE_SECRET },
-  });
+  [gateway, app] = await Promise.all([startGateway(), startApp()]);
 });
-afterAll(() => Promise.all([gateway.stop(), app.stop(), webhook.stop()]));
+afterAll(() => Promise.all([gateway.stop(), app.stop()]));
 
 async function sandbox(input) {
   const box = await connectSandbox(gateway, input);
@@ -92,18 +85,6 @@ describe("the guest API", () => {
 });
 
 describe("MCP", () => {
-  async function connect(transport) {
-    const client = new Client({ name: "test", version: "1" });
-    await client.connect(transport);
-    onTestFinished(() => client.close());
-    const call = async (name, input = {}) => {
-      const { isError, content, structuredContent } = await client.callTool({ name, arguments: input });
-      return isError ? content[0].text : structuredContent;
-    };
-    return { call, names: (await client.listTools()).tools.map(({ name }) => name) };
-  }
-  const overStdio = (env, ...args) =>
-    new StdioClientTransport({ command: process.execPath, args: [CLI, "mcp", ...args], env });
   const overHttp = ({ PORTHOLE_URL, PORTHOLE_TOKEN }) =>
     new StreamableHTTPClientTransport(new URL(`${PORTHOLE_URL}/mcp`), {
       requestInit: { headers: { authorization: `Bearer ${PORTHOLE_TOKEN}` } },
@@ -111,9 +92,9 @@ describe("MCP", () => {
 
   test("the guest tools give a link that opens, and errors that say what to do", async () => {
     const { guestAddress } = await sandbox({ maxPorts: 1 });
-    const { call, names } = await connect(overStdio({}, "--guest", "--guest-addr", guestAddress));
+    const { call, names } = await connectMcp(overStdio({}, "--guest", "--guest-addr", guestAddress));
     expect([names, (await call("list_ports")).listening]).toEqual([
-      ["expose_port", "unexpose_port", "list_ports"],
+      ["expose_port", "unexpose_port", "list_ports", "list_problems", "list_requests", "replay_request"],
       expect.arrayContaining([app.port]),
     ]);
     expect(await call("expose_port", { port: app.port, sharing: "public" })).toContain(
@@ -134,7 +115,7 @@ describe("MCP", () => {
     const orgId = crypto.randomUUID();
     const [own, foreign] = [await sandbox({ orgId }), await sandbox()];
     const { key } = (await gateway.api("POST", "/v1/keys", { role: "manager", orgId })).json;
-    const { call, names } = await connect(transportOf({ ...gateway.env, PORTHOLE_TOKEN: key }));
+    const { call, names } = await connectMcp(transportOf({ ...gateway.env, PORTHOLE_TOKEN: key }));
     expect(names).toEqual(["instance_expose", "instance_unexpose", "instance_list"]);
     const { link } = await call("instance_expose", { sandboxId: own.id, port: app.port, sharing: "link" });
     expect((await send(link)).status).toBe(200);
@@ -151,37 +132,5 @@ describe("MCP", () => {
 
   test("/mcp needs a token", async () => {
     expect((await gateway.api("POST", "/mcp", { jsonrpc: "2.0", id: 1, method: "tools/list" }, "")).status).toBe(401);
-  });
-});
-
-describe("wake on request", () => {
-  test("is called once, signed, for admitted visitors only, and again after the next sleep", async () => {
-    const box = (await gateway.api("POST", "/v1/sandboxes")).json;
-    const path = `/v1/sandboxes/${box.id}`;
-    const { url, shareUrl, label } = (await gateway.api("POST", `${path}/previews`, { port: app.port })).json;
-    const calls = () => webhook.callsTo("/wake").filter(({ body }) => body.includes(box.id));
-    expect([(await send(url)).status, (await gateway.api("GET", path)).json.lastActiveAt]).toEqual([401, null]);
-
-    const { cookie } = await send(shareUrl, { headers: PAGE });
-    const visit = () => send(url, { headers: { ...PAGE, cookie } });
-    const pages = await Promise.all(Array.from({ length: 10 }, visit));
-    expect(pages.map(({ status, text }) => [status, text.includes('http-equiv="refresh"')])).toEqual(
-      Array(10).fill([502, true]),
-    );
-    await expect.poll(calls).toHaveLength(1);
-    await gateway.restart();
-    await visit();
-    const [{ body, headers }] = calls();
-    const [, time, signature] = /^t=(\d+),v1=(\w+)$/.exec(headers["porthole-signature"]);
-    expect(signature).toBe(createHmac("sha256", WAKE_SECRET).update(`${time}.${body}`).digest("hex"));
-    expect(JSON.parse(body)).toEqual({ event: "sandbox.wake", sandboxId: box.id, label });
-
-    const connector = startConnector(gateway, box);
-    await connector.waitFor(/Connected/);
-    expect([(await visit()).status, calls().length]).toEqual([200, 1]);
-    expect(Date.now() - Date.parse((await gateway.api("GET", path)).json.lastActiveAt)).toBeLessThan(60_000);
-    await connector.stop();
-    await visit();
-    await expect.poll(calls).toHaveLength(2);
   });
 });

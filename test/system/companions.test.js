@@ -91,3 +91,15 @@ test("a port that the admin has restricted is no companion of a wider preview, w
   expect((await box.asGuest(again)).json.error.message).toMatch(/restricted.*network.*admin token/);
   expect((await box.asGuest({ ...again, network: ["127.0.0.5/32"] })).status).toBe(201);
 });
+
+test("companions change in place, so links keep working; only replace takes one away", async () => {
+  const { asGuest } = await sandbox();
+  const { id, shareUrl } = (await asGuest({ port: app.port })).json;
+  expect((await companionOf(shareUrl)).status).toBe(404);
+  const added = await asGuest({ port: app.port, companions: [api.port] });
+  expect([added.status, added.json.id, (await companionOf(shareUrl)).status]).toEqual([200, id, 200]);
+
+  expect((await asGuest({ port: app.port })).json.error.message).toContain(`the companions ${api.port}`);
+  expect((await asGuest({ port: app.port, replace: true })).json.id).toBe(id);
+  expect([(await companionOf(shareUrl)).status, (await send(shareUrl)).status]).toEqual([404, 200]);
+});

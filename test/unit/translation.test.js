@@ -148,7 +148,7 @@ test("the page script is under 4 KB compressed, and cannot end its own element",
   const compressed = await new Response(
     new Blob([PAGE_SCRIPT]).stream().pipeThrough(new CompressionStream("gzip")),
   ).bytes();
-  expect(compressed.length).toBeLessThan(3800);
+  expect(compressed.length).toBeLessThan(4096);
   expect(PAGE_SCRIPT).not.toMatch(/<\/script|<!--|[^\n -~]/i);
 });
 

@@ -4,6 +4,7 @@ import { revocation } from "../../core/api/inputs.ts";
 import { portField } from "../../core/routes/fields.ts";
 import { VERSION } from "../../core/version.ts";
 import type { PortholeGuest } from "../index.ts";
+import { addInspectionTools } from "./inspection-tools.ts";
 import { EXPOSE_ADVICE, exposeArguments, exposed, runTool } from "./results.ts";
 
 const ADVICE = {
@@ -14,13 +15,17 @@ const ADVICE = {
   unauthenticated: "This sandbox's connector token no longer works. Only the operator can fix that; tell the user.",
 };
 
+const AFTERWARDS: string =
+  "It tries the app as a visitor would: mend what `warning` says before you hand the link over. " +
+  "If the user then says that the page is blank or broken, call list_problems.";
+
 /** The tools of an agent inside a sandbox. */
 export function guestServer(guest: PortholeGuest): McpServer {
   const server = new McpServer({ name: "porthole-guest", version: VERSION });
   server.registerTool(
     "expose_port",
     {
-      description: `Get a link that lets the user open, in their own browser, a server that runs in this sandbox. ${EXPOSE_ADVICE}`,
+      description: `Get a link that lets the user open, in their own browser, a server that runs in this sandbox. ${EXPOSE_ADVICE} ${AFTERWARDS}`,
       inputSchema: exposeArguments,
       annotations: { idempotentHint: true, openWorldHint: true },
     },
@@ -59,5 +64,6 @@ export function guestServer(guest: PortholeGuest): McpServer {
         ];
       }),
   );
+  addInspectionTools(server, guest, ADVICE);
   return server;
 }

@@ -11,6 +11,7 @@ export const EXPOSE_ADVICE: string =
   "If its pages call or load from other local ports (a front end on 5173 with an API on 8000), expose the front end once " +
   "and list the others in `companions`: do not expose them separately, and leave the localhost URLs in the code as they are. " +
   "Hand `link` to the user exactly as it is. Calling again is safe, and brings a fresh link for the same preview. " +
+  "To add a companion later, call again with the same settings and the longer list: earlier links keep working. " +
   "Leave `sharing` out unless the user asked for a tier.";
 
 /** What a tool answers: a summary to read, and the data. */

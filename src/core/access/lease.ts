@@ -28,6 +28,7 @@ export function admissionDigest(route: Route): string {
     const audience = [route.allowedPrincipals, route.allowedEmailDomains, route.allowedEmails, route.allowedOrigins];
     const terms = [sandboxId, port, previewId, sharing, orgId, projectId, pin?.id, network, forwardAuthURL, audience];
     if (route.companions) terms.push(String(route.companions));
+    if (route.openPaths) terms.push(JSON.stringify(route.openPaths));
     known = digest(JSON.stringify(terms)).slice(0, 16);
     digests.set(route, known);
   }

@@ -35,13 +35,15 @@ export interface Caller {
   byCookie: boolean;
   /** An untrusted origin made the request, and it is no top-level GET navigation. */
   foreign: boolean;
+  /** The request is for one of the route's `openPaths`. */
+  onOpenPath?: boolean | undefined;
   /** Present once the route's forwardAuth service has answered 2xx. */
   forwardAuth?: { identity: Identity | undefined; sawCookies: boolean } | undefined;
 }
 
 /** A refusal may name what the caller could do about it. */
 export type Verdict =
-  | { allowed: true; identity: Identity | undefined }
+  | { allowed: true; identity: Identity | undefined; asStranger?: true }
   | { allowed: false; failure: Failure; remedy?: "login" | "pin" | "switch-account" | undefined };
 
 export const NETWORK_REFUSAL: Failure = {
@@ -56,6 +58,11 @@ export function networkAdmits(route: Route, address: string | undefined): boolea
 /** The whole access decision. Whatever it does not know to be allowed, it refuses. */
 export function decide(route: Route, caller: Caller): Verdict {
   if (!networkAdmits(route, caller.address)) return { allowed: false, failure: NETWORK_REFUSAL };
+  const verdict = decideByCredential(route, caller);
+  return !verdict.allowed && caller.onOpenPath ? { allowed: true, identity: undefined, asStranger: true } : verdict;
+}
+
+function decideByCredential(route: Route, caller: Caller): Verdict {
   if (route.forwardAuthURL && !caller.forwardAuth) return refuse("forbidden", "This request was not approved.");
 
   const verdict = judge(route, caller.credential, caller.forwardAuth?.identity);

@@ -3,6 +3,7 @@ import { PortholeError } from "../errors.ts";
 import { type Address, hasAudience, type Policy, TIERS, type Tier } from "../routes/route.ts";
 import type { Actor } from "./actor.ts";
 import { rangeWithin } from "./network.ts";
+import { covers as coversPath } from "./open-paths.ts";
 import { emailMatches, foldCase } from "./policy.ts";
 
 /** Stored, so the numbers never change. */
@@ -45,6 +46,9 @@ export function widerSetting(asked: Access, limit: Access): string | undefined {
     // A forwardAuth service can vouch for anyone, so adding one opens as much as removing one.
     forwardAuthURL: asked.forwardAuthURL === limit.forwardAuthURL,
     publicPort: !asked.publicPort || !!limit.publicPort,
+    openPaths: within(asked.openPaths, limit.openPaths, coversPath),
+    // It opens no door, but lets more of what visitors do out to the sandbox.
+    reportProblems: asked.reportProblems === false || limit.reportProblems !== false,
     allowedOrigins: within(asked.allowedOrigins, limit.allowedOrigins),
     embedOrigins: within(asked.embedOrigins, limit.embedOrigins),
     ttlSeconds: (asked.expiresAt ?? Infinity) <= (limit.expiresAt ?? Infinity),

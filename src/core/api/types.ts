@@ -122,7 +122,16 @@ export interface NotExposed extends Partial<Omit<Preview, "status">> {
 export interface ListedRoute
   extends Pick<
     Preview,
-    "label" | "sandboxId" | "orgId" | "port" | "companions" | "url" | "connected" | "expiresAt" | "warning"
+    | "label"
+    | "sandboxId"
+    | "orgId"
+    | "port"
+    | "companions"
+    | "openPaths"
+    | "url"
+    | "connected"
+    | "expiresAt"
+    | "warning"
   > {
   source: string;
   sharing: string;
@@ -139,16 +148,6 @@ export interface SkippedRoute {
 export interface SearchQuery extends PageQuery {
   /** Part of a label, a sandbox's ID, an org or a description. */
   search?: string | undefined;
-}
-
-/** What the guest API adds to a preview. */
-export interface GuestPreview extends SharedPreview {
-  listening: boolean;
-}
-
-export interface GuestPorts extends List<GuestPreview> {
-  /** The ports that accept connections on the sandbox's loopback; null where that cannot be found out. */
-  listening: number[] | null;
 }
 
 export interface PreviewQuery extends SearchQuery {

@@ -1,7 +1,9 @@
 import * as z from "zod";
 import { isRange } from "../access/network.ts";
+import { isPathPattern } from "../access/open-paths.ts";
 import { PortholeError } from "../errors.ts";
 import { isLabel, isReserved, parseHttpUrl, parseOrigin } from "../http/hosts.ts";
+import { PORTS_PATH, splitPortPath } from "../translation/addresses.ts";
 import { type Address, HOST_MODES, isEmailPattern, isSandboxId, isVia, type Policy, tunnelOf } from "./route.ts";
 
 // The checks that route sync and the REST API share. No message quotes a value: it may be a credential.
@@ -57,6 +59,19 @@ export const policyFields = {
       "Other ports of this sandbox that the app's pages call or load from, such as its API or its asset server. " +
         "List every port that the front end names as localhost:PORT. They open under the same link; no other port does.",
     ),
+  openPaths: list(
+    text(
+      1024,
+      isPathPattern,
+      "must be a path such as /hook, or a prefix such as /hooks/*, with no query or dot segment",
+    ),
+    "Paths that anyone can reach with no credential, for webhooks: /hook, or /hooks/* for all below it. " +
+      "On a companion, /__porthole/8000/hook. This counts as sharing publicly.",
+  ),
+  reportProblems: z
+    .boolean()
+    .optional()
+    .describe("Whether visitors' pages report their errors to the sandbox. true by default."),
   passAuthorization: z.boolean().optional().describe("Hand the visitor's Authorization header to the app."),
   passIdentity: z.boolean().optional().describe("Hand the app a signed JWT that names the visitor."),
 };
@@ -87,6 +102,9 @@ export function combinationProblem(
   }
   if (route.companions?.length && route.upstream) return "companions: an upstream URL has no other ports";
   if (route.companions?.includes(route.port)) return "companions: must not list the preview's own port";
+  const isCompanions = (path: string): boolean => !!route.companions?.includes(splitPortPath(path)?.port ?? 0);
+  if (route.openPaths?.some((path) => path.startsWith(PORTS_PATH) && !isCompanions(path)))
+    return `openPaths: a path under ${PORTS_PATH} must name one of the companions`;
   if (route.forwardAuthURL && !forwardAuthAllow.includes(new URL(route.forwardAuthURL).origin)) {
     return "forwardAuthURL: its origin is not listed in PORTHOLE_FORWARD_AUTH_ALLOW";
   }

@@ -22,6 +22,10 @@ export interface Policy {
   hostMode?: HostMode | undefined;
   /** Other ports of the sandbox, served under `/__porthole/<port>/`. */
   companions?: number[] | undefined;
+  /** Exact paths, or prefixes ending in `/*`, that need no credential. */
+  openPaths?: string[] | undefined;
+  /** False keeps visitors' pages from reporting their errors to the sandbox. */
+  reportProblems?: boolean | undefined;
   passAuthorization?: boolean | undefined;
   passIdentity?: boolean | undefined;
 }

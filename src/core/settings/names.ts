@@ -38,6 +38,7 @@ export const SETTING_NAMES = [
   "TRUSTED_PROXIES",
   "UPSTREAM_TIMEOUT_SECONDS",
   "VIA",
+  "WAKE_HOLD_SECONDS",
   "WAKE_SECRET",
   "WAKE_URL",
 ] as const;

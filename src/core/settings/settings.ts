@@ -37,7 +37,7 @@ export interface Settings {
   oidc: OidcSettings | undefined;
   resolver: { url: string; token: string } | undefined;
   forwardAuthAllow: string[];
-  wake: { url: string; secret: string } | undefined;
+  wake: { url: string; secret: string; holdMs: number } | undefined;
   consoleManagers: string[];
   cacheMs: number;
   /** The size of the response cache under `serve`. 0 turns it off, on Cloudflare too. */
@@ -87,7 +87,11 @@ export function parseSettings(env: object): Settings {
       : undefined,
     forwardAuthAllow: read.list("FORWARD_AUTH_ALLOW", parseOrigin, "origins such as https://sso.example.com"),
     wake: read.anySet("WAKE_URL", "WAKE_SECRET")
-      ? { url: readUrl(read, "WAKE_URL"), secret: read.requiredSecret("WAKE_SECRET") }
+      ? {
+          url: readUrl(read, "WAKE_URL"),
+          secret: read.requiredSecret("WAKE_SECRET"),
+          holdMs: read.integer("WAKE_HOLD_SECONDS", 30, 0, 300) * 1000,
+        }
       : undefined,
     consoleManagers: read.list("CONSOLE_MANAGERS", (item) => isEmailPattern(item) && item, "emails or *@domain"),
     cacheMs: read.integer("ROUTE_CACHE_SECONDS", 5, 0, 300) * 1000,

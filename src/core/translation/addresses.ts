@@ -5,6 +5,8 @@
 export const PORTS_PATH = "/__porthole/";
 /** An open page asks for this now and then, so that its session is renewed. */
 export const KEEP_ALIVE_PATH: string = `${PORTS_PATH}session`;
+/** Where a page reports what went wrong in it. */
+export const PROBLEMS_PATH: string = `${PORTS_PATH}problems`;
 /** On a request: the page wants the app to see no cookies. The gateway still needs its own. */
 export const OMIT_COOKIES_HEADER = "porthole-omit-cookies";
 
@@ -39,6 +41,14 @@ export function translateAddress(url: string, map: AddressMap): string {
   if (!(name === ownHost || LOOPBACK.test(name)) || !(port === map.port || map.companions.includes(port))) return url;
   if (port === map.port && !map.inCompanion) return origin + rest;
   return origin + PORTS_PATH + port + (rest.startsWith("/") ? rest : `/${rest}`);
+}
+
+/** The port of the sandbox that a URL means, if it means any: by localhost, or by the preview's own name. */
+export function localPortOf(url: string, origin: string): number | undefined {
+  const [, , , host = "", digits] = ABSOLUTE.exec(url) ?? [];
+  const [, , , ownHost, ownDigits] = ABSOLUTE.exec(origin) as string[];
+  const isLocal = LOOPBACK.test(host.toLowerCase()) || (host === ownHost && digits !== ownDigits);
+  return isLocal && digits ? Number(digits) : undefined;
 }
 
 /** The port that a path names, and the path within that port. The port has one spelling only. */

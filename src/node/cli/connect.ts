@@ -1,5 +1,6 @@
 import { type Command, InvalidArgumentError } from "commander";
 import { GUEST_ADDRESS } from "../../client/guest.ts";
+import { AutoExposer } from "../connector/auto-expose.ts";
 import { Connector } from "../connector/connector.ts";
 import { type AllowRule, type DialPolicy, parseAllowRule } from "../connector/destinations.ts";
 import { Guest } from "../connector/guest.ts";
@@ -7,6 +8,7 @@ import { createGuestApi } from "../connector/guest-api.ts";
 import { formatHostPort, type HostPort, listen } from "../io/net.ts";
 import { gatewayClient, guestOption, requireGateway } from "./gateway-client.ts";
 import { examples, parsePort, repeatable } from "./options.ts";
+import { printProblem } from "./problem-lines.ts";
 import { printRequestLine } from "./request-lines.ts";
 import { note, untilInterrupted } from "./terminal.ts";
 
@@ -16,6 +18,8 @@ interface ConnectOptions {
   guestAddr?: HostPort;
   guest: boolean;
   log?: boolean;
+  inspector: boolean;
+  autoExpose?: boolean;
 }
 
 export function addConnect(program: Command): void {
@@ -35,31 +39,44 @@ export function addConnect(program: Command): void {
       "dial no other loopback port, whatever the gateway asks (repeatable)",
       repeatable(parsePort),
     )
-    .option("--log", "print a line for each request")
+    .option("--auto-expose", "give each web server that starts a preview, but no debugger or database")
+    .option("--no-inspector", "keep no recent requests for the guest API")
+    .option("--log", "print a line for each request, and visitors' problems")
     .addHelpText(
       "after",
-      examples("connect", "connect --port 3000 --log", "connect --no-guest --allow 10.0.0.0/16:9091"),
+      examples(
+        "connect",
+        "connect --auto-expose",
+        "connect --port 3000 --log",
+        "connect --no-guest --allow 10.0.0.0/16:9091",
+      ),
     )
     .action(connect);
 }
 
-async function connect({ allow = [], port: ports, guest, guestAddr, log }: ConnectOptions): Promise<void> {
+async function connect(options: ConnectOptions): Promise<void> {
+  const { allow = [], port: ports, guest, guestAddr, log, inspector, autoExpose } = options;
   const policy: DialPolicy = { allow, ports };
-  if (guest) await serveGuestApi(policy, guestAddr);
   const connector = new Connector({
     ...requireGateway(),
     policy,
+    inspect: guest && inspector,
     onState: (connected, cause) => note(connected ? "Connected." : `${cause} Trying again.`),
     onRequest: log ? printRequestLine : undefined,
   });
+  if (log) connector.problems.onNew = printProblem;
+  if (guest) await serveGuestApi(connector, policy, guestAddr);
+  const stopping = new AbortController();
+  if (autoExpose)
+    await new AutoExposer({ client: gatewayClient(), relay: connector.relay, policy, note }).start(stopping.signal);
   untilInterrupted().then(() => connector.stop());
-  await connector.run();
+  await connector.run().finally(() => stopping.abort());
 }
 
 /** An address that was asked for has to be free. Without the default one, the tunnel is still of use. */
-async function serveGuestApi(policy: DialPolicy, asked: HostPort | undefined): Promise<void> {
+async function serveGuestApi(connector: Connector, policy: DialPolicy, asked: HostPort | undefined): Promise<void> {
   const address = asked ?? GUEST_ADDRESS;
-  const server = createGuestApi(new Guest(gatewayClient(), policy));
+  const server = createGuestApi(new Guest(gatewayClient(), policy, connector), connector);
   // If the port is taken, it may well be by another connector's guest API.
   policy.guestPort = address.port;
   try {

@@ -7,7 +7,7 @@ import type {
   PreviewQuery,
   SkippedRoute,
 } from "../../client/index.ts";
-import { portList } from "../../client/wording.ts";
+import { portList, tierOf } from "../../client/wording.ts";
 import type { HostPort } from "../io/net.ts";
 import { gatewayClient, guestClient, guestOption } from "./gateway-client.ts";
 import { examples } from "./options.ts";
@@ -29,7 +29,7 @@ const COLUMNS: Columns<Row> = {
   LABEL: ({ label }) => label || undefined,
   SANDBOX: ({ sandboxId }) => sandboxId,
   PORT: ({ port, ...row }) => port && portList({ ...row, port }),
-  TIER: ({ sharing }) => sharing,
+  TIER: tierOf,
   STATUS: ({ status }) => status,
   EXPIRES: ({ expiresAt = null }) => when(expiresAt),
   URL: ({ url }) => url,

@@ -10,7 +10,7 @@ export function addMcp(program: Command): void {
     .command("mcp")
     .summary("serve MCP tools over stdio")
     .description("Serve instance_expose, instance_unexpose and instance_list to an MCP client.")
-    .option("--guest", "inside a sandbox: serve expose_port, unexpose_port and list_ports, with no token")
+    .option("--guest", "inside a sandbox: serve its own tools, such as expose_port and list_problems, with no token")
     .addOption(guestOption())
     .addHelpText("after", examples("mcp", "mcp --guest"))
     .action(async ({ guest, guestAddr }: { guest?: boolean; guestAddr?: HostPort }) => {

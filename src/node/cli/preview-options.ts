@@ -10,6 +10,8 @@ export interface PreviewOptions
   > {
   ttl?: number;
   with?: number[];
+  openPath?: string[];
+  reportProblems?: boolean;
   allowEmail?: string[];
   allowOrigin?: string[];
   embedOrigin?: string[];
@@ -27,6 +29,7 @@ export function withPreviewOptions(command: Command): Command {
     .option("--description <text>", "what runs on the port")
     .option("--allow-email <email>", "admit only this signed-in address, or *@domain (repeatable)", collect)
     .option("--network <cidr>", "admit only visitors from this range (repeatable)", collect)
+    .option("--open-path <path>", "let anyone reach this path, or '/prefix/*', as a webhook must (repeatable)", collect)
     .option("--allow-origin <origin>", "let this origin's pages call it (repeatable)", collect)
     .option("--embed-origin <origin>", "let this origin show it in an iframe (repeatable)", collect)
     .addOption(
@@ -37,6 +40,8 @@ export function withPreviewOptions(command: Command): Command {
     .option("--pass-authorization", "hand the app any caller's Authorization header, not only a browser's")
     .option("--no-pass-authorization", "hand it nobody's")
     .option("--pass-identity", "hand the app a signed JWT that names the visitor")
+    .option("--report-problems", "have visitors' pages report their errors (the default)")
+    .option("--no-report-problems", "have them report nothing")
     .option("--qr", "also print the link as a QR code, for a phone")
     .option("--json", "print the preview as JSON");
 }
@@ -46,6 +51,8 @@ export function previewInputOf(options: PreviewOptions): Omit<PreviewInput, "por
   return {
     ...{ label, sharing, description, hostMode, network, passAuthorization, passIdentity },
     companions: options.with,
+    openPaths: options.openPath,
+    reportProblems: options.reportProblems,
     ttlSeconds: options.ttl,
     linkTtlSeconds: options.ttl,
     allowedEmails: options.allowEmail,

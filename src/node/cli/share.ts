@@ -1,11 +1,13 @@
 import type { Command } from "commander";
 import { PortholeApiError, type SandboxWithToken, type SharedPreview } from "../../client/index.ts";
+import { checkApp } from "../connector/app-check.ts";
 import { Connector } from "../connector/connector.ts";
-import { isListening } from "../connector/destinations.ts";
 import { gatewayClient, requireGateway } from "./gateway-client.ts";
+import { serveInspectorPage } from "./inspector-page.ts";
 import { examples, type PortChoice, parsePort, parsePortAndProtocol, repeatable } from "./options.ts";
 import { type PreviewOptions, previewInputOf, withPreviewOptions } from "./preview-options.ts";
 import { printPreview } from "./preview-output.ts";
+import { printProblem } from "./problem-lines.ts";
 import { printRequestLine } from "./request-lines.ts";
 import { note, untilInterrupted } from "./terminal.ts";
 
@@ -15,13 +17,16 @@ const RENEW_MS = 3600 * 1000;
 
 interface ShareOptions extends PreviewOptions {
   org?: string;
+  inspector: boolean;
 }
 
 export function addShare(program: Command): void {
   const command = program
     .command("share")
     .summary("share a local port until Ctrl-C")
-    .description("Make a temporary sandbox, tunnel and preview for a port on this machine, and log its requests.")
+    .description(
+      "Make a temporary sandbox, tunnel and preview for a port on this machine, and log its requests and its visitors' problems.",
+    )
     .argument("<port>", "the port that the app listens on, as 3000, localhost:3000 or 5432/tcp", (text) =>
       parsePortAndProtocol(withoutHost(text)),
     )
@@ -30,7 +35,8 @@ export function addShare(program: Command): void {
       "other ports that its pages call, such as an API",
       repeatable((text) => parsePort(withoutHost(text))),
     )
-    .option("--org <id>", "the org of the private tier (default: the key's own)");
+    .option("--org <id>", "the org of the private tier (default: the key's own)")
+    .option("--no-inspector", "keep no recent requests, and serve no page for them");
   withPreviewOptions(command)
     .addHelpText(
       "after",
@@ -64,10 +70,6 @@ async function share(choice: PortChoice, more: number[], options: ShareOptions):
       companions,
       sharing: options.sharing ?? (options.allowEmail ? "authenticated" : "link"),
     });
-    for (const each of ports) {
-      if (!(await isListening(each)))
-        note(`Nothing listens on port ${each} yet. The link will work once something does.`);
-    }
     await carry(sandbox, preview, options, interrupted);
   } catch (error) {
     if (error instanceof PortholeApiError && error.code === "label_taken") {
@@ -83,7 +85,7 @@ async function share(choice: PortChoice, more: number[], options: ShareOptions):
 }
 
 /** Runs the tunnel, and prints the link once it works. */
-function carry(
+async function carry(
   sandbox: SandboxWithToken,
   preview: SharedPreview,
   options: ShareOptions,
@@ -95,15 +97,20 @@ function carry(
     url: requireGateway().url,
     token: sandbox.connectorToken,
     policy: { allow: [], ports },
+    inspect: options.inspector,
     onRequest: (report) => printRequestLine(report, preview.port),
     onState(connected, cause) {
       if (!connected) return note(`${cause} Trying again.`);
       if (announced) return note("Connected again.");
       announced = true;
       printPreview(preview, options);
+      if (page) note(`Inspector: ${page} (on this machine only)`);
+      checkApp(connector.relay, preview).then(({ warning }) => warning && note(warning));
       note(`Sharing ${ports.map((port) => `localhost:${port}`).join(" and ")}. Ctrl-C ends it.`);
     },
   });
+  connector.problems.onNew = printProblem;
+  const page: string | undefined = options.inspector ? await serveInspectorPage(connector) : undefined;
   interrupted.then(() => connector.stop());
   const expiry = setInterval(() => {
     if (!preview.expiresAt || Date.parse(preview.expiresAt) > Date.now()) return;

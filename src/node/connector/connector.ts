@@ -6,6 +6,8 @@ import { CLOSE, FORKED, TUNNEL_PROTOCOL } from "../../tunnel/protocol.ts";
 import { windowBudget } from "../../tunnel/window.ts";
 import { KEEP_ALIVE_MS, MuxSocket } from "../io/mux-socket.ts";
 import type { DialPolicy } from "./destinations.ts";
+import { Inspector } from "./inspector/index.ts";
+import { Problems } from "./problems.ts";
 import { Relay, type RequestReport } from "./relay.ts";
 
 /** Two, so that a request has somewhere to go while one redials or carries a download. */
@@ -27,12 +29,16 @@ export interface ConnectorOptions {
   /** Called when the first connection comes up, and with the cause when the last goes or none can be made. */
   onState(connected: boolean, cause?: string): void;
   onRequest?: ((report: RequestReport) => void) | undefined;
+  /** Whether to record recent requests. */
+  inspect?: boolean | undefined;
 }
 
 /** The sandbox's end of a tunnel. */
 export class Connector {
+  readonly relay: Relay;
+  readonly inspector: Inspector | undefined;
+  readonly problems: Problems;
   readonly #options: ConnectorOptions;
-  readonly #relay: Relay;
   readonly #budget = windowBudget();
   readonly #instance = randomName(16);
   readonly #live = new Map<string, MuxSocket>();
@@ -48,7 +54,9 @@ export class Connector {
 
   constructor(options: ConnectorOptions) {
     this.#options = options;
-    this.#relay = new Relay(options.policy, options.onRequest);
+    this.relay = new Relay(options.policy);
+    this.inspector = options.inspect ? new Inspector(this.relay) : undefined;
+    this.problems = new Problems(options.policy);
   }
 
   /** Keeps the tunnel up until `stop`. Rejects when redialling cannot help. */
@@ -73,7 +81,7 @@ export class Connector {
     } finally {
       this.stop();
       await Promise.all([...this.#live.values()].map((socket) => socket.close(1001, "the connector is stopping")));
-      this.#relay.close();
+      this.relay.close();
     }
   }
 
@@ -100,7 +108,11 @@ export class Connector {
       headers: { authorization: `Bearer ${this.#options.token}` },
       signal: dialling.signal,
       budget: this.#budget,
-      onOpen: (stream, head) => this.#relay.serve(stream, head),
+      onOpen: (stream, head) => {
+        this.inspector?.record(stream, head);
+        this.relay.serve(stream, head, this.#options.onRequest);
+      },
+      onProblem: (payload) => this.problems.receive(payload),
     });
     try {
       await socket.opened;

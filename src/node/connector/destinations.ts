@@ -43,8 +43,26 @@ export async function isListening(port: number): Promise<boolean> {
   return (await connectToAny(LOOPBACK, port))?.destroy() !== undefined;
 }
 
-async function dialLoopback(port: number, { ports, guestPort }: DialPolicy): Promise<net.Socket> {
-  if (port === guestPort || (ports && !ports.includes(port))) throw new StreamReset("refused");
+export function mayDial(port: number, { ports, guestPort }: DialPolicy): boolean {
+  return port !== guestPort && (!ports || ports.includes(port));
+}
+
+/** Waits for an app that is still starting. With the dial that follows, that takes at most `ms`. */
+export async function awaitPort(
+  to: number | string,
+  policy: DialPolicy,
+  ms: number,
+  abandoned: () => boolean,
+): Promise<void> {
+  if (typeof to !== "number" || !mayDial(to, policy)) return;
+  for (const deadline = Date.now() + ms - STARTING_MS; Date.now() < deadline; await sleep(200)) {
+    if (abandoned()) throw new StreamReset("cancelled");
+    if (await isListening(to)) return;
+  }
+}
+
+async function dialLoopback(port: number, policy: DialPolicy): Promise<net.Socket> {
+  if (!mayDial(port, policy)) throw new StreamReset("refused");
   for (const deadline = Date.now() + STARTING_MS; ; await sleep(100)) {
     const socket = await connectToAny(LOOPBACK, port);
     if (socket) return socket;

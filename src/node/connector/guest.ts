@@ -12,45 +12,55 @@ import {
   type SharedPreview,
 } from "../../client/index.ts";
 import { PortholeError } from "../../core/errors.ts";
-import { type DialPolicy, isListening } from "./destinations.ts";
-import { listeningPorts } from "./listening.ts";
+import { checkApp, checkPorts, type Finding } from "./app-check.ts";
+import type { Connector } from "./connector.ts";
+import type { DialPolicy } from "./destinations.ts";
+import { findListeners, listeningPorts } from "./listening.ts";
 
 /** What a sandbox may do about its own ports. The gateway, not this, enforces `maxPorts` and `maxSharing`. */
 export class Guest {
   readonly #client: Porthole;
   readonly #policy: DialPolicy;
+  readonly #connector: Connector;
   #sandbox: SandboxHandle | undefined;
 
-  constructor(client: Porthole, policy: DialPolicy) {
+  constructor(client: Porthole, policy: DialPolicy, connector: Connector) {
     this.#client = client;
     this.#policy = policy;
+    this.#connector = connector;
   }
 
   async expose(body: unknown): Promise<{ preview: GuestPreview; created: boolean }> {
     const input = this.#readInput(body);
     const { created, ...preview } = await (await this.#own()).expose(input);
-    return { created, preview: await withListening(preview, await listeningPorts()) };
+    return { created, preview: await this.#withCheck(preview) };
   }
 
   async declare(body: unknown): Promise<List<GuestPreview>> {
     const entries = Array.isArray(body) ? body : (body as { previews?: unknown } | null)?.previews;
     if (!Array.isArray(entries)) throw new PortholeError("bad_request", "previews: must be an array");
     const { items } = await (await this.#own()).declare(entries.map((entry) => this.#readInput(entry)));
-    const ports = await listeningPorts();
-    return { items: await Promise.all(items.map((item) => withListening(item, ports))), nextCursor: null };
+    return { items: await Promise.all(items.map((item) => this.#withCheck(item))), nextCursor: null };
   }
 
   async list(status: PreviewQuery["status"]): Promise<GuestPorts> {
-    const [sandbox, ports] = [await this.#own(), await listeningPorts()];
+    const [sandbox, ports, listeners] = [await this.#own(), await listeningPorts(), await findListeners()];
     const items: GuestPreview[] = [];
     for await (const item of everyItem((page) => sandbox.previews({ ...page, status }))) {
-      items.push(await withListening(item, ports));
+      items.push(withFinding(item, await checkPorts(item, listeners)));
     }
     return { items, nextCursor: null, listening: ports?.filter((port) => port !== this.#policy.guestPort) ?? null };
   }
 
   async unexpose(port: number, body: unknown): Promise<Preview | NotExposed> {
     return (await this.#own()).unexpose(port, (body as { reason?: string } | null)?.reason);
+  }
+
+  async #withCheck(preview: SharedPreview): Promise<GuestPreview> {
+    const { relay, problems } = this.#connector;
+    problems.noteCompanions(preview.port, preview.companions);
+    const finding = await checkApp(relay, preview);
+    return { ...withFinding(preview, finding), check: { result: finding.result, status: finding.status } };
   }
 
   async #own(): Promise<SandboxHandle> {
@@ -77,16 +87,10 @@ export class Guest {
   }
 }
 
-async function withListening(preview: SharedPreview, ports: number[] | null): Promise<GuestPreview> {
-  const silent: number[] = [];
-  for (const port of [preview.port, ...(preview.companions ?? [])]) {
-    if (!(ports ? ports.includes(port) : await isListening(port))) silent.push(port);
-  }
-  const listening = !silent.includes(preview.port);
-  const warning = `Nothing listens on localhost:${silent.join(", ")} yet.${listening ? "" : " Visitors see a waiting page until something does."}`;
+function withFinding(preview: SharedPreview, { result, warning }: Finding): GuestPreview {
   return {
     ...preview,
-    listening,
-    warning: [preview.warning, silent.length > 0 && warning].filter(Boolean).join(" ") || undefined,
+    listening: result !== "not_listening" && result !== "other_address",
+    warning: [preview.warning, warning].filter(Boolean).join(" ") || undefined,
   };
 }

@@ -1,20 +1,54 @@
-import { readFile } from "node:fs/promises";
+import { readdir, readFile, readlink } from "node:fs/promises";
+import { endianness } from "node:os";
+import { basename } from "node:path";
+import ipaddr from "ipaddr.js";
 
 const LISTEN_STATE = "0A";
-/** As /proc spells them: 0.0.0.0, ::, 127.0.0.1 (also IPv4-mapped) and ::1. The connector reaches no other. */
-const REACHABLE = /^(?:0+|(?:0{16}FFFF0000)?0100007F|0{24}01000000)$/;
+/** The connector reaches no other. */
+const REACHABLE = ["0.0.0.0", "::", "127.0.0.1", "::1"];
 
-/** The TCP ports that accept connections on loopback. Null without Linux's /proc. */
-export async function listeningPorts(): Promise<number[] | null> {
+export interface Listener {
+  port: number;
+  address: string;
+  /** Whether it accepts connections on loopback. */
+  reachable: boolean;
+  inode: string;
+}
+
+/** The listening TCP sockets. Null without Linux's /proc. */
+export async function findListeners(): Promise<Listener[] | null> {
   const tables = await Promise.all(
     ["tcp", "tcp6"].map((name) => readFile(`/proc/net/${name}`, "utf8").catch(() => "")),
   );
   if (!tables.some(Boolean)) return null;
-  const ports = new Set<number>();
+  const listeners: Listener[] = [];
   for (const line of tables.join("\n").split("\n")) {
-    const [, local = "", , state] = line.trim().split(/\s+/);
-    const [address = "", port = ""] = local.split(":");
-    if (state === LISTEN_STATE && REACHABLE.test(address)) ports.add(Number.parseInt(port, 16));
+    const { 1: local = "", 3: state, 9: inode = "" } = line.trim().split(/\s+/);
+    if (state !== LISTEN_STATE) continue;
+    const [hex = "", port = ""] = local.split(":");
+    const bytes = Buffer.from(hex, "hex");
+    const ordered = [...(endianness() === "LE" ? bytes.swap32() : bytes)];
+    const address = ipaddr.process(ipaddr.fromByteArray(ordered).toString()).toString();
+    listeners.push({ port: Number.parseInt(port, 16), address, reachable: REACHABLE.includes(address), inode });
   }
-  return [...ports].sort((a, b) => a - b);
+  return listeners;
+}
+
+/** The TCP ports that accept connections on loopback. */
+export async function listeningPorts(): Promise<number[] | null> {
+  const ports = (await findListeners())?.filter(({ reachable }) => reachable).map(({ port }) => port);
+  return ports ? [...new Set(ports)].sort((a, b) => a - b) : null;
+}
+
+/** The name of the program behind a socket. Another user's cannot be seen. */
+export async function programOf({ inode }: Listener): Promise<string | undefined> {
+  for (const pid of (await readdir("/proc")).filter((name) => /^\d+$/.test(name)).reverse()) {
+    const descriptors = await readdir(`/proc/${pid}/fd`).catch(() => []);
+    const targets = await Promise.all(descriptors.map((fd) => readlink(`/proc/${pid}/fd/${fd}`).catch(() => "")));
+    if (!targets.includes(`socket:[${inode}]`)) continue;
+    // Not `comm`, which a program can change by naming its main thread.
+    const commandLine = await readFile(`/proc/${pid}/cmdline`, "utf8").catch(() => "");
+    return basename(commandLine.split(/[\0 ]/)[0] ?? "");
+  }
+  return undefined;
 }

@@ -2,7 +2,7 @@ import { type OpenHead, type ResetCode, StreamReset } from "../../tunnel/protoco
 import type { Stream } from "../../tunnel/stream.ts";
 import { joinSocket } from "../io/stream-pipes.ts";
 import { Apps } from "./apps.ts";
-import { type DialPolicy, dial } from "./destinations.ts";
+import { awaitPort, type DialPolicy, dial } from "./destinations.ts";
 import { HttpRelay } from "./http.ts";
 import { RequestBody } from "./request-body.ts";
 import { relayWebSocket } from "./websocket.ts";
@@ -19,23 +19,22 @@ export class Relay {
   readonly #policy: DialPolicy;
   readonly #apps: Apps;
   readonly #http: HttpRelay;
-  readonly #onRequest: ((report: RequestReport) => void) | undefined;
 
-  constructor(policy: DialPolicy, onRequest?: (report: RequestReport) => void) {
+  constructor(policy: DialPolicy) {
     this.#policy = policy;
     this.#apps = new Apps(policy);
     this.#http = new HttpRelay(this.#apps);
-    this.#onRequest = onRequest;
   }
 
-  async serve(stream: Stream, head: OpenHead): Promise<void> {
+  async serve(stream: Stream, head: OpenHead, onRequest?: (report: RequestReport) => void): Promise<void> {
     const started = Date.now();
     let reported = false;
     const report = (outcome: RequestReport["outcome"]): void => {
-      if (!reported) this.#onRequest?.({ head, outcome, ms: Date.now() - started });
+      if (!reported) onRequest?.({ head, outcome, ms: Date.now() - started });
       reported = true;
     };
     try {
+      if (head.waitMs) await awaitPort(head.to, this.#policy, head.waitMs, () => !!stream.failure);
       await (head.kind === "tcp" ? this.#relayTcp(stream, head, report) : this.#relayWeb(stream, head, report));
       stream.close();
     } catch (error) {
@@ -43,6 +42,10 @@ export class Relay {
       report(code);
       stream.close(code);
     }
+  }
+
+  speaksTls(to: OpenHead["to"]): boolean {
+    return this.#apps.speaksTls(to);
   }
 
   close(): void {

@@ -12,7 +12,7 @@ const HANDSHAKE_TIMEOUT_MS = 10_000;
 /** Well inside the idle time-outs of NATs and proxies. */
 export const KEEP_ALIVE_MS = 10_000;
 
-export interface Dial extends Pick<MuxOptions, "budget" | "onOpen"> {
+export interface Dial extends Pick<MuxOptions, "budget" | "onOpen" | "onProblem"> {
   url: string;
   protocol: string;
   headers: Record<string, string>;
@@ -31,7 +31,7 @@ export class MuxSocket {
   readonly #listeners = new Set<() => void>();
   #ownCause: string | undefined;
 
-  constructor({ url, protocol, headers, signal, direct, budget, onOpen }: Dial) {
+  constructor({ url, protocol, headers, signal, direct, ...forMux }: Dial) {
     const socket = new WebSocket(url.replace(/^http/, "ws"), protocol, {
       ...dialOptions(url, direct),
       headers: { "user-agent": USER_AGENT, ...headers },
@@ -43,7 +43,7 @@ export class MuxSocket {
       ...{ closeTimeout: 500 },
     });
     this.#socket = socket;
-    this.mux = new Mux({ budget, onOpen, send: (frame) => this.#send(frame), schedule: setImmediate, now: Date.now });
+    this.mux = new Mux({ ...forMux, send: (frame) => this.#send(frame), schedule: setImmediate, now: Date.now });
 
     const { origin } = new URL(url);
     const abort = (): void => socket.terminate();

@@ -5,7 +5,7 @@ import { bearerOf } from "../../core/credentials/secrets.ts";
 import { PortholeError } from "../../core/errors.ts";
 import { check } from "../../core/routes/fields.ts";
 import { actorOf, type Manage, managerFor } from "../directory/manage.ts";
-import { checkDeclaredLength, readText } from "../transport/bodies.ts";
+import { checkDeclaredLength, parseJson, readText } from "../transport/bodies.ts";
 import type { AppEnv, Visit } from "../visit/visit.ts";
 import { failure } from "./outputs.ts";
 
@@ -102,9 +102,5 @@ export async function authenticate(visit: Visit): Promise<Actor> {
 async function readJson(request: Request): Promise<unknown> {
   checkDeclaredLength(request.headers, MAX_API_BODY_BYTES);
   const text = await readText(request.body, { bytes: MAX_API_BODY_BYTES, seconds: 30 });
-  try {
-    return text.trim() === "" ? {} : JSON.parse(text);
-  } catch {
-    throw new PortholeError("bad_request", "The body is not valid JSON.");
-  }
+  return text.trim() === "" ? {} : parseJson(text);
 }

@@ -66,7 +66,7 @@ export const notExposed = z.object({
 export const revokedPort = preview.or(notExposed);
 
 export const listedRoute = preview
-  .pick({ label: true, sandboxId: true, orgId: true, port: true, companions: true, url: true })
+  .pick({ label: true, sandboxId: true, orgId: true, port: true, companions: true, openPaths: true, url: true })
   .extend({
     ...{ source: z.string(), sharing: z.string(), status: z.enum(["active", "expired"]) },
     ...{ connected: preview.shape.connected, expiresAt: time.nullable(), warning: z.string().optional() },

@@ -9,7 +9,7 @@ import { badge, type Column, consolePage, olderLink, statusBadge, table, time } 
 const PREVIEW_COLUMNS: Column<Preview>[] = [
   ["Preview", previewName],
   ["Sandbox", (preview) => html`${preview.sandboxId}<small>port ${portList(preview)}</small>`],
-  ["Tier", ({ sharing }) => html`<span class="word">${sharing}</span>`],
+  ["Tier", tier],
   [
     "Status",
     (preview) => html`${statusBadge(preview)}${preview.revokedReason && html`<small>${preview.revokedReason}</small>`}`,
@@ -33,7 +33,7 @@ const SANDBOX_COLUMNS: Column<Sandbox>[] = [
 const ROUTE_COLUMNS: Column<ListedRoute>[] = [
   ["Route", (route) => nameOf(route, route.status === "active", [])],
   ["Sandbox", (route) => html`${route.sandboxId}<small>port ${portList(route)}</small>`],
-  ["Tier", ({ sharing }) => html`<span class="word">${sharing}</span>`],
+  ["Tier", tier],
   ["Status", statusBadge],
   ["Expires", ({ expiresAt }) => time(expiresAt)],
   ["Source", ({ source }) => source],
@@ -97,4 +97,8 @@ function tunnelHealth({ status, connections, openStreams }: Sandbox): Markup | n
   if (status !== "active") return null;
   if (connections === 0) return badge("offline", "bad");
   return html`${badge("connected", "good")}<small>${connections} of 2 connections, ${openStreams} open</small>`;
+}
+
+function tier({ sharing, openPaths }: Preview | ListedRoute): Markup {
+  return html`<span class="word">${sharing}</span>${openPaths?.map((path) => html`<small>open: ${path}</small>`)}`;
 }

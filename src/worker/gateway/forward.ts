@@ -1,8 +1,8 @@
-import { otherOrigin } from "../../core/access/fetch-metadata.ts";
+import { isNavigation, otherOrigin } from "../../core/access/fetch-metadata.ts";
 import { admissionDigest, type Lease } from "../../core/access/lease.ts";
 import { clientKey } from "../../core/access/network.ts";
 import { bearerOf } from "../../core/credentials/secrets.ts";
-import { PortholeError } from "../../core/errors.ts";
+import { noSuchPreview, PortholeError } from "../../core/errors.ts";
 import { acceptedCoding, forbidsTransform } from "../../core/http/codings.ts";
 import type { ResponsePolicy } from "../../core/http/response-policy.ts";
 import { isProtected, type Route, upstreamBase } from "../../core/routes/route.ts";
@@ -13,12 +13,13 @@ import { withoutTunnelCoding } from "../transport/codings.ts";
 import { awaitFirstDial } from "../transport/first-dial.ts";
 import { type Outbound, type Send, sendByFetch } from "../transport/outbound.ts";
 import { appResponseOf, toVisitorResponse, withHeaders } from "../transport/responses.ts";
-import { sendByTunnel } from "../transport/tunnel-call.ts";
+import { type Hold, sendByTunnel } from "../transport/tunnel-call.ts";
 import type { Visit } from "../visit/visit.ts";
 import type { Destination } from "./destination.ts";
-import { underLease } from "./lease-watch.ts";
+import { stillHolds, underLease } from "./lease-watch.ts";
 import { sendToNode } from "./mitos-node.ts";
 import type { Placement } from "./placement.ts";
+import { takesReports } from "./problems.ts";
 import { isWebSocket, upstreamHeaders, whyAuthorizationIsWithheld } from "./request-headers.ts";
 import { isGatewayToken } from "./request-tokens.ts";
 import { wantedKind, withTranslation } from "./translate.ts";
@@ -33,29 +34,38 @@ export interface Admission {
   signIn: string | undefined;
   /** When the signed token that admitted the visitor expires. */
   until: number | undefined;
+  /** Only an open path has let the visitor in. */
+  asStranger: boolean;
 }
 
 /** Carries an admitted request to its app, and streams the answer back. */
 export async function forward(visit: Visit, destination: Destination, admission: Admission): Promise<Response> {
   const { route, via, carrier } = destination;
   const { request, method, headers, settings, env } = visit;
-  if (carrier?.entry?.dialled === false) await awaitFirstDial(visit, carrier, route.label);
-  if (route.protocol === "tcp") return forwardTcp(visit, destination, leaseOf(destination, admission));
+  const lease = (): Lease => leaseOf(destination, admission);
+  // A page is not held for a wake: it gets the waiting page, which tries again by itself.
+  let hold: Hold | undefined =
+    carrier && settings.wake && !isNavigation(method, headers) ? { ms: settings.wake.holdMs } : undefined;
+  if (carrier?.entry?.dialled === false) {
+    hold = await awaitFirstDial(visit, carrier, route.label, hold);
+    if (hold?.woken && !(await stillHolds(visit, lease()))) throw noSuchPreview();
+  }
+  if (route.protocol === "tcp") return forwardTcp(visit, destination, lease(), hold);
 
   const bodiless = method === "GET" || method === "HEAD";
   if (bodiless && (Number(headers.get("content-length")) > 0 || headers.has("transfer-encoding"))) {
     throw new PortholeError("bad_request", `A ${method} request with a body cannot be forwarded.`);
   }
-  const { placement } = admission;
-  // What the app says to a visitor whom the gateway has named to it is for that visitor alone.
-  const caching = isCacheable(visit) && admission.identityHeaders.length === 0;
+  const { placement, asStranger } = admission;
+  // What the app says to a visitor whom the gateway has named to it is for that visitor alone. And
+  // a stranger neither reads nor feeds what was learnt from admitted visitors.
+  const caching = isCacheable(visit) && admission.identityHeaders.length === 0 && !asStranger;
   const policy = responsePolicyOf(route, placement, { caching, document: wantedKind(headers) === "html" });
   // Compression lets a body's size betray a secret in it, to whoever can have input of theirs reflected beside it.
   const ownOrigin = otherOrigin(headers, policy.origin) === undefined;
   const coding = ownOrigin ? acceptedCoding(headers.get("accept-encoding")) : undefined;
   const compression = ownOrigin && !forbidsTransform(headers.get("cache-control")) ? { accepted: coding } : undefined;
   const [, origin, prefix = ""] = /^(https?:\/\/[^/]+)(.*)$/.exec(policy.base ?? "") ?? [];
-  const lease = (): Lease => leaseOf(destination, admission);
   const outbound: Outbound = {
     kind: isWebSocket(visit) ? "websocket" : "http",
     method,
@@ -69,13 +79,20 @@ export async function forward(visit: Visit, destination: Destination, admission:
   };
   const sendOnce = (sent: Outbound): Promise<Response> =>
     carrier
-      ? sendByTunnel(env, carrier, sent, { lease: lease(), client: clientKey(visit.address), policy, compression })
+      ? sendByTunnel(env, carrier, sent, {
+          lease: lease(),
+          client: clientKey(visit.address),
+          policy,
+          compression,
+          hold,
+        })
       : sendByFetch(env, via, sent).then((response) =>
           toVisitorResponse(underLease(visit, lease, appResponseOf(response)), policy, settings),
         );
   let send: Send = route.nodeEndpoint ? (sent) => sendToNode(route, sent, sendOnce) : sendOnce;
   if (carrier && compression && !coding) send = withoutTunnelCoding(send);
-  send = withTranslation(visit, placement, { guarded: policy.guarded, coding }, send);
+  const reports = takesReports(destination) && !asStranger;
+  send = withTranslation(visit, placement, { guarded: policy.guarded, reports, coding }, send);
   if (caching) {
     const { mode, verbatim } = placement;
     const terms = [mode, verbatim, wantedKind(headers), policy.prefix, policy.inCompanion, !!compression, coding];
@@ -124,7 +141,12 @@ function leaseOf({ route, sandboxKeys }: Destination, { entry, signIn, until }: 
 }
 
 /** A TCP connection arrives as a WebSocket. None of its headers mean anything to the app. */
-function forwardTcp(visit: Visit, { route, carrier }: Destination, lease: Lease): Promise<Response> {
+function forwardTcp(
+  visit: Visit,
+  { route, carrier }: Destination,
+  lease: Lease,
+  hold: Hold | undefined,
+): Promise<Response> {
   const { request, headers, env, settings } = visit;
   if (!carrier || !isWebSocket(visit) || !offers(headers, TCP_PROTOCOL)) {
     const command = `porthole forward ${route.sandboxId} ${route.port}`;
@@ -134,5 +156,5 @@ function forwardTcp(visit: Visit, { route, carrier }: Destination, lease: Lease)
     ...{ kind: "tcp", method: "GET", to: route.port, target: "/", headers: [], body: null },
     ...{ timeoutMs: settings.upstreamTimeoutMs, signal: request.signal },
   };
-  return sendByTunnel(env, carrier, outbound, { lease, client: clientKey(visit.address) });
+  return sendByTunnel(env, carrier, outbound, { lease, client: clientKey(visit.address), hold });
 }

@@ -23,7 +23,7 @@ export interface CheckedCredential {
   signIn?: string;
 }
 
-const NO_CREDENTIAL: CheckedCredential = { credential: { kind: "none" } };
+export const NO_CREDENTIAL: CheckedCredential = { credential: { kind: "none" } };
 const LINK: Credential = { kind: "link" };
 const fingerprints = new BoundedMap<string, string>(8);
 

@@ -29,14 +29,14 @@ async function watch(visit: Visit, lease: Lease, { isOpen, revoke }: Relay): Pro
   for (let heldAt = steadyNow(); steadyNow() - heldAt < MAX_UNCHECKED_MS; ) {
     await sleep(EVERY_MS);
     if (!isOpen()) return;
-    const held = await holds(visit, lease).catch(() => undefined);
+    const held = await stillHolds(visit, lease).catch(() => undefined);
     if (held === false) break;
     if (held) heldAt = steadyNow();
   }
   revoke();
 }
 
-async function holds({ directory, env, ctx }: Visit, lease: Lease): Promise<boolean> {
+export async function stillHolds({ directory, env, ctx }: Visit, lease: Lease): Promise<boolean> {
   if (lease.signIn && !(await findSignIn(env, ctx, lease.signIn, MAX_STALE_MS))) return false;
   const entries = new Map<string, object | undefined>();
   for (const key of leaseKeys(lease))

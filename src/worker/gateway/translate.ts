@@ -34,9 +34,14 @@ const STALE_HEADERS = [
 
 let scriptVersion: string | undefined;
 
-/** How a translated body is to reach its visitor. */
-interface Delivery {
+/** What the page script is told besides the addresses. */
+interface PageOptions {
   guarded: boolean;
+  reports: boolean;
+}
+
+/** How a translated body is to reach its visitor. */
+interface Delivery extends PageOptions {
   coding: Coding | undefined;
 }
 
@@ -44,7 +49,7 @@ interface Delivery {
 export function withTranslation(
   { method, headers }: Visit,
   placement: Placement,
-  { guarded, coding }: Delivery,
+  { coding, ...options }: Delivery,
   send: Send,
 ): Send {
   const kind = placement.mode === "transparent" && !placement.verbatim && method !== "HEAD" && wantedKind(headers);
@@ -54,7 +59,7 @@ export function withTranslation(
   if (!map.inCompanion) map.prefix = "";
   scriptVersion ??= digest(PAGE_SCRIPT);
   // A browser's copy is current only if it was translated in the same way.
-  const variant = `t${digest(JSON.stringify([scriptVersion, map, guarded, coding])).slice(0, 8)}`;
+  const variant = `t${digest(JSON.stringify([scriptVersion, map, options, coding])).slice(0, 8)}`;
 
   return async (outbound) => {
     const asked = outbound.headers.flatMap((pair) => askForTranslation(pair, kind, variant, method));
@@ -67,7 +72,7 @@ export function withTranslation(
     if (etag) headers.set("etag", markTag(etag, variant));
     for (const name of STALE_HEADERS) headers.delete(name);
     const editor =
-      kind === "html" ? new HtmlTranslator(map, addToDocument(headers, map, guarded)) : new CssTranslator(map);
+      kind === "html" ? new HtmlTranslator(map, addToDocument(headers, map, options)) : new CssTranslator(map);
     if (!response.body || revalidated) return new Response(null, { status: 304, headers });
 
     const chunks = decoded(response.body, sentAs);
@@ -120,8 +125,8 @@ function isTranslatable({ status, headers, body }: Response, kind: Kind): boolea
 }
 
 /** Prepares the gateway's scripts for a document, and makes the document's policies admit them. */
-function addToDocument(headers: Headers, map: AddressMap, guarded: boolean): Additions {
-  const pageScript = `(PAGE=>{${PAGE_SCRIPT}})(${JSON.stringify({ ...map, guarded })})`;
+function addToDocument(headers: Headers, map: AddressMap, options: PageOptions): Additions {
+  const pageScript = `(PAGE=>{${PAGE_SCRIPT}})(${JSON.stringify({ ...map, ...options })})`;
   const importMap = JSON.stringify(importMapFor(map));
   const rules = inlineRules(headers.get("content-security-policy") ?? "");
   const hashOf = (script: string): string => `'sha256-${btoa(String.fromCharCode(...sha256(utf8ToBytes(script))))}'`;
@@ -135,5 +140,5 @@ function addToDocument(headers: Headers, map: AddressMap, guarded: boolean): Add
     const policy = headers.get(name);
     if (policy) headers.set(name, admit(policy));
   }
-  return { pageScript, importMap, guarded, rules, admit };
+  return { pageScript, importMap, guarded: options.guarded, rules, admit };
 }

@@ -1,5 +1,6 @@
 import { sha256 } from "@noble/hashes/sha2.js";
 import { html, raw } from "hono/html";
+import { LOGO_SVG } from "../../core/look.ts";
 import { STYLE } from "./style.ts";
 
 /** Markup made by the `html` tag, which escapes every value put into it. */
@@ -21,9 +22,7 @@ export interface Page {
 
 const STYLE_HASH = btoa(String.fromCharCode(...sha256(new TextEncoder().encode(STYLE))));
 
-export const LOGO: Markup = html`<svg class="logo" viewBox="0 0 32 32" aria-hidden="true">
-<circle cx="16" cy="16" r="13.5" fill="none" stroke="currentColor" stroke-width="3"/>
-<path d="M7.6 17.5c2.8-2.4 5.6-2.4 8.4 0s5.6 2.4 8.4 0a8.5 8.5 0 0 1-16.8 0z" fill="currentColor"/></svg>`;
+export const LOGO: Markup = raw(LOGO_SVG);
 
 /** A whole page with no script and no outside asset. */
 export function renderPage({ title, body, status = 200, refresh, wide, formsMayLeave, framedBy }: Page): Response {

@@ -1,11 +1,7 @@
+import { BASE_STYLE } from "../../core/look.ts";
+
 /** The one style sheet. Pages inline it, and their content security policy admits it by its hash. */
-export const STYLE: string = `
-:root{color-scheme:light dark;--page:#f3f5f8;--card:#fff;--text:#17202b;--soft:#566273;--line:#d9dfe7;
---accent:#0b62c4;--on-accent:#fff;--good:#11723c;--bad:#b3261e}
-@media(prefers-color-scheme:dark){:root{--page:#0e1319;--card:#171e27;--text:#e7ecf2;--soft:#9aa7b7;--line:#2c3744;
---accent:#6db1ff;--on-accent:#08192c;--good:#62d292;--bad:#ff9088}}
-*{box-sizing:border-box}
-body{margin:0;background:var(--page);color:var(--text);font:16px/1.5 system-ui,sans-serif;overflow-wrap:anywhere}
+export const STYLE: string = `${BASE_STYLE}
 .centred{min-height:100vh;display:grid;place-items:center;padding:1rem}
 .card{width:100%;max-width:28rem;padding:2rem;background:var(--card);border:1px solid var(--line);border-radius:14px}
 .logo{width:2.25rem;height:2.25rem;color:var(--accent);flex:none}
@@ -55,5 +51,4 @@ time,.word,.badge,.quiet{white-space:nowrap}
 @media(max-width:46rem){header form{margin:0}nav{margin:0}thead{display:none}table,tbody,tr{display:block}tr{padding:.5rem 0}
 tr+tr{border-top:1px solid var(--line)}td{display:grid;grid-template-columns:5.5rem minmax(0,1fr);border:0;padding:.2rem .9rem}
 td::before{content:attr(data-label);color:var(--soft)}}
-:focus-visible{outline:3px solid var(--accent);outline-offset:2px}
 `;

@@ -1,24 +1,38 @@
 import { sleep } from "../../core/time/deadline.ts";
+import { steadyNow } from "../../core/time/steady-clock.ts";
+import { Tallies } from "../../core/time/tallies.ts";
+import { MAX_STREAMS } from "../../tunnel/protocol.ts";
 import { tunnelFor } from "../bindings/objects.ts";
 import type { Visit } from "../visit/visit.ts";
-import { type Carrier, connectorOffline, REDIAL_GRACE_MS } from "./tunnel-call.ts";
+import { type Carrier, connectorOffline, type Hold, REDIAL_GRACE_MS } from "./tunnel-call.ts";
 
 const POLL_MS = 250;
+
+/** No Tunnel counts these requests yet. */
+const held = new Tallies(60_000, 10_000);
 
 /**
  * For a sandbox whose connector has never dialled. An object stays where it was first called, so only that
  * dial may make the Tunnel. Until then a request waits here, and throws if the connector does not come.
+ * Gives what is left of `hold`.
  */
 export async function awaitFirstDial(
   { directory, settings, env, ctx }: Visit,
   { id }: Carrier,
   label?: string,
-): Promise<void> {
-  for (let waitedMs = 0; waitedMs < REDIAL_GRACE_MS; waitedMs += POLL_MS) {
-    if ((await directory.find("sandbox", id, Math.min(waitedMs, POLL_MS)))?.dialled) return;
-    await sleep(POLL_MS);
-  }
+  hold?: Hold,
+): Promise<Hold | undefined> {
+  const began = steadyNow();
+  const dialsWithin = async (ms: number): Promise<boolean> => {
+    for (let maxAgeMs = 0; steadyNow() - began < ms; maxAgeMs = POLL_MS) {
+      if ((await directory.find("sandbox", id, maxAgeMs))?.dialled) return true;
+      await sleep(POLL_MS);
+    }
+    return false;
+  };
+  if (await dialsWithin(REDIAL_GRACE_MS)) return hold;
   // The wake calls are counted in an object of a name that no sandbox can have.
   if (settings.wake && label) ctx.waitUntil(tunnelFor(env, `${id} before its first dial`).wake(id, label));
-  throw connectorOffline();
+  if (!hold || held.add(id, MAX_STREAMS) > 0 || !(await dialsWithin(hold.ms))) throw connectorOffline();
+  return { ms: began + hold.ms - steadyNow(), woken: true };
 }

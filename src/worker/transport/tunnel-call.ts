@@ -20,12 +20,20 @@ export const UNDO_HEADER = "porthole-undo";
 /** Covers a connector's redial, without keeping a visitor long from the waiting page. */
 export const REDIAL_GRACE_MS = 3000;
 
+/** How long a request may wait for its sandbox to wake, and then for its app. */
+export interface Hold {
+  ms: number;
+  /** The sandbox has woken for it already. */
+  woken?: true;
+}
+
 /** What only a visitor's request has. */
 interface ForVisitor {
   lease?: Lease | undefined;
   /** The visitor's address, as rate limits count it. */
   client?: string | undefined;
   policy?: ResponsePolicy | undefined;
+  hold?: Hold | undefined;
   /** The body may be compressed in the tunnel, and if the visitor accepts a coding, passed on in that. */
   compression?: { accepted: Coding | undefined } | undefined;
 }

@@ -1,39 +1,34 @@
-import { BoundedMap } from "../../core/bounded-map.ts";
 import { PortholeError } from "../../core/errors.ts";
-import { steadyNow } from "../../core/time/steady-clock.ts";
+import { Tallies } from "../../core/time/tallies.ts";
 import type { Visit } from "./visit.ts";
 
 /** The same period as the bindings in wrangler.toml. */
 const PERIOD_SECONDS = 10;
+const REPORTS = { perVisitor: 40, perPreview: 200 };
 
+const newTallies = (): Tallies => new Tallies(PERIOD_SECONDS * 1000, 50_000);
 const KINDS = {
-  address: { binding: "ADDRESS_LIMIT", counts: new BoundedMap<string, Tally>(50_000), whose: "from your address" },
-  label: { binding: "LABEL_LIMIT", counts: new BoundedMap<string, Tally>(50_000), whose: "for this preview" },
+  address: { binding: "ADDRESS_LIMIT", tallies: newTallies(), whose: "from your address" },
+  label: { binding: "LABEL_LIMIT", tallies: newTallies(), whose: "for this preview" },
 } as const;
-
-interface Tally {
-  count: number;
-  until: number;
-}
+const reports = newTallies();
 
 /**
  * Counts a request, and throws the 429 when there are too many: by Cloudflare's binding, or without
  * one in this isolate, which under `serve` sees all requests.
  */
 export async function countRequest({ env, settings }: Visit, kind: keyof typeof KINDS, key: string): Promise<void> {
-  const { binding, counts, whose } = KINDS[kind];
+  const { binding, tallies, whose } = KINDS[kind];
   const limiter = env[binding];
   const limit = settings.rates[kind];
   let wait = 0;
   if (limiter) wait = (await limiter.limit({ key })).success ? 0 : PERIOD_SECONDS;
-  else if (limit > 0) {
-    const now = steadyNow();
-    let tally = counts.get(key);
-    if (!tally || tally.until <= now) {
-      tally = { count: 0, until: now + PERIOD_SECONDS * 1000 };
-      counts.set(key, tally);
-    }
-    if (++tally.count > limit) wait = Math.ceil((tally.until - now) / 1000);
-  }
+  else if (limit > 0) wait = tallies.add(key, limit);
   if (wait > 0) throw new PortholeError("rate_limited", `There are too many requests ${whose}.`, wait);
+}
+
+/** The same for a page's report of a problem. One visitor's flood leaves room for the others. */
+export function countReport(label: string, client: string): void {
+  const wait = reports.add(`${label} ${client}`, REPORTS.perVisitor) || reports.add(label, REPORTS.perPreview);
+  if (wait > 0) throw new PortholeError("rate_limited", "There are too many reports of problems.", wait);
 }

@@ -1,0 +1,67 @@
+import type { InspectedMessage, InspectedRequest, Problem } from "../../core/api/guest-types.ts";
+import { titleOf } from "../../core/api/problem-report.ts";
+import { element, soft } from "./dom.ts";
+
+const clock = (time: string): string => new Date(time).toTimeString().slice(0, 8);
+const methodOf = ({ kind, method }: InspectedRequest): string => ({ http: method, websocket: "WS", tcp: "TCP" })[kind];
+
+function statusOf({ status, error }: InspectedRequest): HTMLElement {
+  const className = status ? (status < 400 ? "good" : "bad") : error ? "bad" : "soft";
+  return element("strong", { className }, String(status ?? (error ? "---" : "…")));
+}
+
+/** `showsPort` when there is more than one. */
+export function rowCells(request: InspectedRequest, showsPort: boolean): Node[] {
+  const { at, port, path, replayOf, firstByteMs, error } = request;
+  const timing = firstByteMs === null ? (error ?? "") : `${Math.round(firstByteMs)} ms`;
+  return [
+    soft(clock(at)),
+    statusOf(request),
+    element("span", {}, methodOf(request)),
+    element("span", { title: path }, showsPort && soft(`:${port}`), path),
+    soft(replayOf ? `replay · ${timing}` : timing),
+  ];
+}
+
+export function detailParts(request: InspectedRequest, buttons: HTMLElement): (Node | false | null)[] {
+  const { id, at, port, path, error, firstByteMs, durationMs, replayOf, response } = request;
+  const facts = [
+    `Request ${id}${replayOf ? `, a replay of ${replayOf},` : ""} to port ${port} at ${clock(at)}.`,
+    firstByteMs !== null && `First byte after ${firstByteMs} ms.`,
+    durationMs === null ? "Still open." : `Ended after ${durationMs} ms${error ? `: ${error.replace("_", " ")}` : ""}.`,
+  ];
+  return [
+    element("h2", {}, statusOf(request), ` ${methodOf(request)} ${path}`),
+    soft(facts.filter(Boolean).join(" ")),
+    request.kind === "http" && buttons,
+    messageView("Request", request.request),
+    response && messageView("Response", response),
+  ];
+}
+
+function messageView(name: string, { headers, bytes, body }: InspectedMessage): HTMLElement {
+  const about = body?.text === null ? ", not text" : body?.truncated ? ", of which this is the start" : "";
+  return element(
+    "div",
+    {},
+    element("h3", {}, `${name} headers`),
+    element("pre", {}, ...headers.flatMap(([header, value]) => [soft(`${header}: `), `${value}\n`])),
+    bytes > 0 && element("h3", {}, `${name} body: ${bytes} bytes${about}`),
+    body?.text && element("pre", {}, body.text),
+  );
+}
+
+export function problemView(problem: Problem): HTMLElement {
+  const { count, lastAt, fix, untrusted } = problem;
+  const { message, url, stack = "" } = untrusted;
+  // Chromium's stacks begin with the message.
+  const frames = stack.split("\n").filter((line, index) => index > 0 || !message?.includes(line));
+  return element(
+    "article",
+    {},
+    element("strong", { className: "bad" }, titleOf(problem)),
+    soft(` ${count > 1 ? `${count} times, last` : "at"} ${clock(lastAt)}`),
+    element("pre", {}, [message ?? url, ...frames].join("\n").trim()),
+    element("p", {}, fix),
+  );
+}

@@ -1,0 +1,71 @@
+// What a visitor's page says went wrong. All of it comes from a stranger's browser.
+import { type AddressMap, localPortOf } from "../translation/addresses.ts";
+import type { Problem } from "./guest-types.ts";
+
+/** The page script cuts each of its four texts to 3,000 characters. */
+export const MAX_REPORT_BYTES: number = 32 * 1024;
+/** Too long a text is cut, not refused: its start still says what happened. */
+export const TEXT_LIMITS = { page: 300, message: 500, stack: 2000, url: 300 } as const;
+
+/** What browsers and the page script ask for by themselves. */
+const NOT_THE_APPS = /\/(?:favicon\.ico|__porthole\/[a-z]+)$/;
+
+/** As the page script sends it. `subject` is a message or a URL, and `detail` a stack or a status. */
+export type PageReport = [page: string, source: string, subject: string, detail: string];
+
+/** As it crosses the tunnel. Its addresses are the app's own. */
+export type ProblemReport = Pick<Problem, "kind" | "port" | "status" | "wantedPort"> & Problem["untrusted"];
+
+type Ports = Pick<AddressMap, "origin" | "port" | "companions">;
+
+export function isPageReport(value: unknown): value is PageReport {
+  return Array.isArray(value) && value.length === 4 && value.every((field) => typeof field === "string");
+}
+
+/** Undefined for what is no problem of the app's. */
+export function problemOf([pageUrl, source, subject, detail]: PageReport, ports: Ports): ProblemReport | undefined {
+  const { origin, port, companions } = ports;
+  const local = (said: string, field: keyof typeof TEXT_LIMITS): string =>
+    withLocalAddresses(said, ports).slice(0, TEXT_LIMITS[field]);
+  const where = { port, page: local(pageUrl, "page") };
+  if (source === "error" || source === "console") {
+    const kind = source === "error" ? "exception" : "console";
+    return {
+      kind,
+      ...where,
+      message: local(subject, "message"),
+      stack: local(tidyStack(detail), "stack") || undefined,
+    };
+  }
+
+  const url = local(subject, "url");
+  const wantedPort = localPortOf(url, origin);
+  if (wantedPort && wantedPort < 65536 && wantedPort !== port && !companions.includes(wantedPort))
+    return { kind: "port", ...where, url, wantedPort };
+  if (source === "port" || !url || NOT_THE_APPS.test(url)) return undefined;
+  const kind = /^(?:fetch|xmlhttprequest|beacon)$/.test(source) ? "request" : "asset";
+  return { kind, ...where, url, status: /^[45]\d\d$/.test(detail) ? Number(detail) : undefined };
+}
+
+/** A few words of Porthole's own. */
+export function titleOf({ kind, status, wantedPort }: Problem): string {
+  if (kind === "port") return `Port ${wantedPort} is no companion`;
+  if (kind === "exception") return "Exception";
+  return kind === "console" ? "Console error" : `Failed ${kind}${status ? ` (${status})` : ""}`;
+}
+
+function withLocalAddresses(text: string, { origin, port }: Ports): string {
+  const [start, ...rests] = text.split(origin);
+  const local = rests.map((rest) => {
+    const named = /^\/__porthole\/(\d+)(.*)$/s.exec(rest);
+    return named ? `http://localhost:${named[1]}${named[2]}` : `http://localhost:${port}${rest}`;
+  });
+  return start + local.join("");
+}
+
+/** The last line is where the browser says that it was, which most stacks say already. */
+function tidyStack(stack: string): string {
+  const at = stack.lastIndexOf("\n");
+  const frames = stack.slice(0, Math.max(at, 0));
+  return (frames.includes(stack.slice(at + 1)) ? frames : stack).trim();
+}

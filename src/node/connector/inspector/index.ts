@@ -1,0 +1,85 @@
+import type { InspectedRequest, RequestQuery, UntrustedList } from "../../../core/api/guest-types.ts";
+import { PortholeError } from "../../../core/errors.ts";
+import { hasBody, isSafeToRepeat, type OpenHead } from "../../../tunnel/protocol.ts";
+import type { Stream } from "../../../tunnel/stream.ts";
+import { callLocally } from "../local-call.ts";
+import type { Relay } from "../relay.ts";
+import { NOTICE } from "../untrusted.ts";
+import { MAX_REQUEST_BYTES, type Recording, Shelf } from "./recording.ts";
+import { present, shownPath } from "./view.ts";
+
+const REPLAY_MS = 30_000;
+
+/** The recent requests to this sandbox's ports. They are in memory, and go nowhere else. */
+export class Inspector {
+  readonly #relay: Relay;
+  // Apart, so that the hundreds of modules of one page load do not push a webhook out.
+  readonly #reads = new Shelf(500);
+  readonly #others = new Shelf(200);
+  #lastId = 0;
+
+  constructor(relay: Relay) {
+    this.#relay = relay;
+  }
+
+  /** Requests to other addresses are not recorded: they are other sandboxes'. */
+  record(stream: Stream, head: OpenHead): Recording | undefined {
+    if (typeof head.to !== "number") return undefined;
+    const recording = (isSafeToRepeat(head) ? this.#reads : this.#others).add(++this.#lastId, head);
+    stream.observer = recording;
+    return recording;
+  }
+
+  /** The newest first. */
+  list({ limit = 50, cursor, port, failed, search, bodies = false }: RequestQuery): UntrustedList<InspectedRequest> {
+    const matching = this.#all()
+      .filter((each) => each.id < Number(cursor ?? Infinity) && (!port || each.head.to === port))
+      // By the masked path, or a search could spell a credential out.
+      .filter((each) => (!failed || each.failed) && (!search || shownPath(each).includes(search)))
+      .sort((a, b) => b.id - a.id);
+    const items = matching.slice(0, limit).map((each) => this.#present(each, bodies));
+    return { notice: NOTICE, items, nextCursor: matching.length > limit ? (items.at(-1)?.id ?? null) : null };
+  }
+
+  get(id: string): InspectedRequest {
+    return { notice: NOTICE, ...this.#present(this.#find(id), true) };
+  }
+
+  /** Sends a request to the app again, byte for byte and with its real credentials. */
+  async replay(id: string): Promise<InspectedRequest> {
+    const original = this.#find(id);
+    const body = original.requestBody.read();
+    const obstacle = whyNoReplay(original, body);
+    if (obstacle) throw new PortholeError("conflict", `Request ${original.id} cannot be replayed: ${obstacle}.`);
+    let again = original;
+    await callLocally(this.#relay, { ...original.head, compress: undefined, waitMs: undefined }, body, {
+      timeoutMs: REPLAY_MS,
+      onStream: (stream, head) => {
+        again = this.record(stream, head) as Recording;
+        again.replayOf = original.id;
+      },
+    });
+    return { notice: NOTICE, ...this.#present(again, true) };
+  }
+
+  #all(): Recording[] {
+    return [...this.#reads.recordings, ...this.#others.recordings];
+  }
+
+  #find(id: string): Recording {
+    const found = this.#all().find((each) => String(each.id) === id);
+    if (found) return found;
+    throw new PortholeError("not_found", "There is no such request. Only the newest are kept.");
+  }
+
+  #present(recording: Recording, bodies: boolean): InspectedRequest {
+    return present(recording, { bodies, overTls: this.#relay.speaksTls(recording.head.to) });
+  }
+}
+
+function whyNoReplay({ head, requestBody, requestEnded }: Recording, kept: Buffer): string | undefined {
+  if (head.kind !== "http") return "it opened a socket";
+  if (requestBody.size > MAX_REQUEST_BYTES) return "its body is over 1 MiB";
+  if (hasBody(head.headers) && !requestEnded) return "its body did not arrive in full";
+  return kept.length < requestBody.size ? "its body is no longer kept" : undefined;
+}

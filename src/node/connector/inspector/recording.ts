@@ -1,0 +1,103 @@
+import type { HeaderPairs, OpenHead, ResponseHead } from "../../../tunnel/protocol.ts";
+import type { StreamObserver } from "../../../tunnel/stream.ts";
+import { ByteRing, KeptBody } from "./byte-ring.ts";
+
+/** A request can be replayed if its body is no longer. */
+export const MAX_REQUEST_BYTES: number = 1024 * 1024;
+export const MAX_SHOWN_BYTES: number = 16 * 1024;
+const RING_BYTES = 4 * 1024 * 1024;
+const MAX_HEAD_CHARACTERS = 2 * 1024 * 1024;
+/** What a pair of strings costs beside its text, as characters. */
+const HEADER_COST = 64;
+
+/** One exchange, as it is. Nothing is masked or formatted until someone looks, so that recording costs little. */
+export class Recording implements StreamObserver {
+  readonly id: number;
+  readonly head: OpenHead;
+  readonly at: number = Date.now();
+  readonly requestBody: KeptBody;
+  readonly responseBody: KeptBody;
+  response: ResponseHead | undefined;
+  requestEnded = false;
+  firstByteMs: number | undefined;
+  durationMs: number | undefined;
+  error: string | undefined;
+  replayOf: number | undefined;
+  /** What its heads count for on its shelf. */
+  weight = 0;
+  readonly #shelf: Shelf;
+  readonly #began = performance.now();
+
+  constructor(id: number, head: OpenHead, shelf: Shelf) {
+    this.id = id;
+    this.head = head;
+    this.#shelf = shelf;
+    // What crosses a socket is counted, and not kept.
+    const isHttp = head.kind === "http";
+    this.requestBody = new KeptBody(shelf.bodies, isHttp ? MAX_REQUEST_BYTES : 0);
+    this.responseBody = new KeptBody(shelf.bodies, isHttp ? MAX_SHOWN_BYTES : 0);
+  }
+
+  get failed(): boolean {
+    const status = this.response?.status;
+    // A visitor who leaves a page cancels what is under way.
+    return status === undefined || this.error === "broken" ? !!this.error : status >= 400;
+  }
+
+  received(bytes: Uint8Array): void {
+    this.requestBody.add(bytes);
+  }
+
+  receivedEnd(): void {
+    this.requestEnded = true;
+  }
+
+  sentHead(head: ResponseHead): void {
+    this.response = head;
+    this.firstByteMs = performance.now() - this.#began;
+    this.#shelf.weigh(this, weightOf(head.headers));
+  }
+
+  sent(bytes: Uint8Array): void {
+    this.responseBody.add(bytes);
+  }
+
+  closed(cause: string | undefined): void {
+    this.durationMs = performance.now() - this.#began;
+    this.error = this.response?.status === 101 ? undefined : cause;
+  }
+}
+
+/** The newest recordings of one sort, bounded in number, in their heads and in their bodies. */
+export class Shelf {
+  readonly bodies: ByteRing = new ByteRing(RING_BYTES);
+  /** The oldest first. */
+  readonly recordings: Recording[] = [];
+  readonly #capacity: number;
+  #weight = 0;
+
+  constructor(capacity: number) {
+    this.#capacity = capacity;
+  }
+
+  add(id: number, head: OpenHead): Recording {
+    const recording = new Recording(id, head, this);
+    this.recordings.push(recording);
+    this.weigh(recording, head.target.length + weightOf(head.headers));
+    return recording;
+  }
+
+  weigh(recording: Recording, more: number): void {
+    if (recording.id < (this.recordings[0]?.id ?? Infinity)) return;
+    recording.weight += more;
+    this.#weight += more;
+    while (this.recordings.length > this.#capacity || this.#weight > MAX_HEAD_CHARACTERS)
+      this.#weight -= (this.recordings.shift() as Recording).weight;
+  }
+}
+
+function weightOf(headers: HeaderPairs): number {
+  let weight = 0;
+  for (const pair of headers) weight += pair[0].length + pair[1].length + HEADER_COST;
+  return weight;
+}

@@ -1,0 +1,53 @@
+import { otherOrigin } from "../../core/access/fetch-metadata.ts";
+import { clientKey } from "../../core/access/network.ts";
+import { isPageReport, MAX_REPORT_BYTES, type ProblemReport, problemOf } from "../../core/api/problem-report.ts";
+import { noSuchPreview, PortholeError } from "../../core/errors.ts";
+import { hostModeOf, mayTranslate } from "../../core/routes/host-mode.ts";
+import { upstreamBase } from "../../core/routes/route.ts";
+import { publicOrigin } from "../../core/settings/settings.ts";
+import { PROBLEMS_PATH } from "../../core/translation/addresses.ts";
+import { tunnelFor } from "../bindings/objects.ts";
+import { parseJson, readText } from "../transport/bodies.ts";
+import type { Carrier } from "../transport/tunnel-call.ts";
+import { countReport } from "../visit/rate-limits.ts";
+import type { Visit } from "../visit/visit.ts";
+import type { Destination } from "./destination.ts";
+
+/** A connector that carries other sandboxes' routes is not told about their visitors. */
+export function takesReports({ route, carrier }: Destination): boolean {
+  return route.reportProblems !== false && carrier?.id === route.sandboxId && upstreamBase(route) === undefined;
+}
+
+/** Without translation there is no page script, and the path is the app's. */
+export function isReport({ settings }: Visit, { route }: Destination, path: string): boolean {
+  return path === PROBLEMS_PATH && mayTranslate(hostModeOf(route, settings.hostMode));
+}
+
+/** Hands an admitted page's report to the connector, if that is there. It is no use of the sandbox, and wakes none. */
+export async function takeReport(visit: Visit, destination: Destination): Promise<Response> {
+  const { route, carrier } = destination;
+  const origin = publicOrigin(visit.settings, route.label);
+  if (visit.method !== "POST" || !takesReports(destination)) throw noSuchPreview();
+  // A public preview admits other sites' requests too, but only its own pages have anything to say.
+  if (otherOrigin(visit.headers, origin) !== undefined)
+    throw new PortholeError("origin_refused", "Only the preview's own pages report problems.");
+  countReport(route.label, clientKey(visit.address));
+  const said = parseJson(await readText(visit.request.body, { bytes: MAX_REPORT_BYTES, seconds: 10 }));
+  if (!isPageReport(said)) throw new PortholeError("bad_request", "A report is an array of four strings.");
+  const problem = problemOf(said, {
+    origin,
+    port: route.port,
+    companions: route.companions ?? [],
+  });
+  if (problem) await deliver(visit, carrier as Carrier, problem);
+  return new Response(null, { status: 204, headers: { "cache-control": "no-store" } });
+}
+
+async function deliver({ env, directory }: Visit, { id, entry }: Carrier, problem: ProblemReport): Promise<void> {
+  // Only a connector's dial may make its Tunnel, and the cached entry may be from before that.
+  const current = entry?.dialled === false ? await directory.find("sandbox", id, 0) : entry;
+  if (current && current.dialled !== false)
+    await tunnelFor(env, id)
+      .report(current.epoch, problem)
+      .catch(() => undefined);
+}
