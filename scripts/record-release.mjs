@@ -25,7 +25,9 @@ const CLOCK = `{ const Real = Date; globalThis.Date = class extends Real {
 
 const [app, idp] = await Promise.all([startApp(), startScriptedProvider()]);
 idp.claims = { ...MEMBER, exp: Date.UTC(2101, 0) / 1000 };
-const gateway = await startBareWorkerd(CLOCK + builtWorker(), { env: idp.env });
+const gateway = await startBareWorkerd(CLOCK + builtWorker(), {
+  env: { ...idp.env, PORTHOLE_TCP_PORTS: "30000-30001" },
+});
 const api = async (route, body) => (await gateway.api(...route.split(" "), body)).json;
 const pathOf = (url) => url.replace(/^http:\/\/[^/]+/, "");
 
@@ -34,7 +36,7 @@ async function recordState() {
     id: "box",
     orgId: "acme",
     projectId: "web",
-    maxPorts: 8,
+    maxPorts: 12,
     maxSharing: "public",
   });
   const expose = (port, more) => api("POST /v1/sandboxes/box/previews", { port, ...more });
@@ -53,13 +55,21 @@ async function recordState() {
     passIdentity: true,
   });
   await expose(4, { label: "database", protocol: "tcp" });
+  await expose(6, {
+    label: "hooked",
+    sharing: "link",
+    companions: [7],
+    openPaths: ["/hooks/*"],
+    reportProblems: false,
+  });
+  await expose(8, { label: "dialled", sharing: "public", publicPort: 30_001 });
   await api(`DELETE /v1/previews/${(await expose(5, { label: "revoked" })).id}`, { reason: "over" });
   const revokedLink = await api(`POST /v1/previews/${linked.id}/links`);
   await api(`DELETE /v1/links/${revokedLink.id}`);
   await api("POST /v1/sandboxes", { id: "destroyed" }).then(() => api("DELETE /v1/sandboxes/destroyed"));
   const { key } = await api("POST /v1/keys", { role: "viewer", orgId: "acme", name: "ci" });
   await gateway.sync(
-    [{ label: "synced", sandboxID: "mitos", port: 80, via: "tunnel:box", sharing: "link" }],
+    [{ label: "synced", sandboxID: "mitos", port: 80, via: "tunnel:box", sharing: "link" }, { label: "skipped" }],
     "cluster",
   );
 
@@ -124,11 +134,17 @@ async function recordTunnel() {
 
 const [state, exchange] = [await recordState(), await recordTunnel()];
 state.lists = {};
-for (const path of ["/v1/sandboxes?status=all", "/v1/previews?status=all", "/v1/keys", "/v1/audit"]) {
+for (const path of [
+  "/v1/sandboxes?status=all",
+  "/v1/previews?status=all",
+  "/v1/routes/skipped",
+  "/v1/keys",
+  "/v1/audit",
+]) {
   const { text } = await gateway.api("GET", path);
   // What depends on the port or on a live tunnel is no stored fact.
   state.lists[path] = JSON.parse(text, (name, value) =>
-    /^(url|connect.*|lastActiveAt|openStreams)$/.test(name) ? undefined : value,
+    /^(url|connect.*|lastActiveAt|openStreams|warning)$/.test(name) ? undefined : value,
   ).items;
 }
 const backup = (await gateway.api("GET", "/v1/export")).text;

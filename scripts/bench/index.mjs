@@ -1,10 +1,11 @@
-// `npm run bench [-- pages transfers traffic sync neighbours scale idle cluster standalone profile]`: prints the tables of docs/performance.md. Linux only; all on loopback.
+// `npm run bench [-- pages transfers traffic sync neighbours scale idle cluster standalone inspector profile]`: prints the tables of docs/performance.md. Linux only; all on loopback.
 
 import { spawnSync } from "node:child_process";
 import { cpus } from "node:os";
 import { findOnPath } from "../lib/programs.mjs";
 import { benchCluster } from "./cluster.mjs";
 import { benchIdle } from "./idle.mjs";
+import { benchInspector } from "./inspector.mjs";
 import { benchNeighbours } from "./neighbours.mjs";
 import { benchPages } from "./pages.mjs";
 import { benchProfile } from "./profile.mjs";
@@ -24,6 +25,7 @@ const PARTS = {
   idle: benchIdle,
   cluster: benchCluster,
   standalone: benchStandalone,
+  inspector: benchInspector,
   profile: benchProfile,
 };
 const PACKAGES = { wrk: "wrk", curl: "curl", nginx: "nginx-light", caddy: "caddy", sshd: "openssh-server" };

@@ -23,8 +23,8 @@ describe.each(readdirSync("test/released"))("what release format %s", (name) => 
   }
 
   /** The connector refuses the previews' ports, so a 502 that names the port shows that a visitor was let through. */
-  async function expectWhole(gateway) {
-    for (const [path, items] of Object.entries(state.lists)) {
+  async function expectWhole(gateway, lists = state.lists) {
+    for (const [path, items] of Object.entries(lists)) {
       expect((await gateway.api("GET", path)).json.items.slice(-items.length), path).toMatchObject(items);
     }
     const connector = startConnector(gateway, state, { args: ["--port", "65535"] });
@@ -49,6 +49,8 @@ describe.each(readdirSync("test/released"))("what release format %s", (name) => 
       role: "viewer",
       orgId: "acme",
     });
+    if (name >= 3)
+      expect([await visit("hooked", "/hooks/a"), await visit("hooked", "/")]).toEqual(["reach port 6", 401]);
     // A restriction from before there were ranks is still the admin's.
     const widened = { port: 3, sharing: "link", replace: true };
     expect((await gateway.api("POST", "/v1/sandboxes/box/previews", widened, state.connectorToken)).status).toBe(403);
@@ -69,7 +71,9 @@ describe.each(readdirSync("test/released"))("what release format %s", (name) => 
   test("exported is imported whole", async () => {
     const gateway = await serve();
     expect((await gateway.api("POST", "/v1/import", read("backup.ndjson"))).status).toBe(200);
-    await expectWhole(gateway);
+    // A backup leaves out what a sync skipped: the next sync says that again.
+    const { "/v1/routes/skipped": _, ...lists } = state.lists;
+    await expectWhole(gateway, lists);
   });
 
   describe.each(Object.entries(exchange.scenes))("sent on a tunnel for %s", (scene, { seen, frames }) => {

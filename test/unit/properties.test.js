@@ -1,5 +1,6 @@
 import * as fc from "fast-check";
 import { describe, expect, test } from "vitest";
+import { isOpenPath } from "../../src/core/access/open-paths.ts";
 import { signToken, verifyToken } from "../../src/core/credentials/signed-token.ts";
 import { classifyHost } from "../../src/core/http/hosts.ts";
 import { resolvePath, safeReturnPath, splitUrl } from "../../src/core/http/paths.ts";
@@ -122,4 +123,19 @@ describe("the query splice", () => {
     const query = `?token=${"a".repeat(40)}.${"b".repeat(43)}`;
     expect(spliceSignedToken(query).query).toBe(query);
   });
+});
+
+test("an open path stays under its prefix, however often an app decodes and resolves it", () => {
+  const rest = madeOf("/", ".", "..", "%2e", "%2f", "%5c", "\\", "%25", "2e", "2f", ";", "a", "hooks");
+  fc.assert(
+    fc.property(rest, (text) => {
+      let path = resolvePath(`/hooks/${text}`);
+      if (!isOpenPath(["/hooks/*"], path, new Headers())) return;
+      for (let round = 0; round < 5; round++) {
+        expect(new URL(`http://app${path.replace(/;[^/]*/g, "")}`).pathname).toMatch(/^\/hooks\//);
+        path = path.replace(/%[\da-f]{2}/gi, unescape);
+      }
+    }),
+    { numRuns: 5000, examples: [["%252e%252e/a"]] },
+  );
 });

@@ -1,5 +1,5 @@
 import type { InspectedMessage, InspectedRequest, Problem } from "../../core/api/guest-types.ts";
-import { titleOf } from "../../core/api/problem-report.ts";
+import { quotedLinesOf, titleOf } from "../../core/api/problem-wording.ts";
 import { element, soft } from "./dom.ts";
 
 const clock = (time: string): string => new Date(time).toTimeString().slice(0, 8);
@@ -52,16 +52,17 @@ function messageView(name: string, { headers, bytes, body }: InspectedMessage): 
 }
 
 export function problemView(problem: Problem): HTMLElement {
-  const { count, lastAt, fix, untrusted } = problem;
-  const { message, url, stack = "" } = untrusted;
-  // Chromium's stacks begin with the message.
-  const frames = stack.split("\n").filter((line, index) => index > 0 || !message?.includes(line));
+  const { count, lastAt, fix } = problem;
+  const lines = quotedLinesOf(problem);
+  const [first, rest] = [lines.slice(0, 2), lines.slice(2)].map((part) => element("pre", {}, part.join("\n")));
   return element(
     "article",
     {},
     element("strong", { className: "bad" }, titleOf(problem)),
     soft(` ${count > 1 ? `${count} times, last` : "at"} ${clock(lastAt)}`),
-    element("pre", {}, [message ?? url, ...frames].join("\n").trim()),
+    first,
+    lines.length > 2 &&
+      element("details", {}, element("summary", { className: "soft" }, "The rest of the stack"), rest),
     element("p", {}, fix),
   );
 }

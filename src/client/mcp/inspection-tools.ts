@@ -1,6 +1,6 @@
 import type { McpServer } from "@modelcontextprotocol/server";
 import * as z from "zod";
-import { titleOf } from "../../core/api/problem-report.ts";
+import { titleOf } from "../../core/api/problem-wording.ts";
 import { portField } from "../../core/routes/fields.ts";
 import type { InspectedRequest, PortholeGuest } from "../index.ts";
 import { runTool } from "./results.ts";

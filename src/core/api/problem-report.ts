@@ -47,13 +47,6 @@ export function problemOf([pageUrl, source, subject, detail]: PageReport, ports:
   return { kind, ...where, url, status: /^[45]\d\d$/.test(detail) ? Number(detail) : undefined };
 }
 
-/** A few words of Porthole's own. */
-export function titleOf({ kind, status, wantedPort }: Problem): string {
-  if (kind === "port") return `Port ${wantedPort} is no companion`;
-  if (kind === "exception") return "Exception";
-  return kind === "console" ? "Console error" : `Failed ${kind}${status ? ` (${status})` : ""}`;
-}
-
 function withLocalAddresses(text: string, { origin, port }: Ports): string {
   const [start, ...rests] = text.split(origin);
   const local = rests.map((rest) => {

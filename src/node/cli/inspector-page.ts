@@ -20,8 +20,9 @@ h2{margin:0 0 .5rem;font-size:1rem}
 h3{margin:1rem 0 .3rem;font-size:.8rem;color:var(--soft)}
 p{margin:.3rem 0}
 main{flex:1;min-height:0;display:grid;grid-template-columns:minmax(0,1fr) minmax(0,1fr);gap:1rem;padding:1rem}
-main>div{min-height:0;overflow:auto;display:flex;flex-direction:column;gap:1rem}
-section{padding:.8rem 1rem;background:var(--card);border:1px solid var(--line);border-radius:12px}
+#problems{flex:none;max-height:60%}
+main>div{min-height:0;display:flex;flex-direction:column;gap:1rem}
+section{overflow:auto;padding:.8rem 1rem;background:var(--card);border:1px solid var(--line);border-radius:12px}
 input,button{font:inherit;color:inherit;padding:.3rem .7rem;border:1px solid var(--soft);border-radius:8px;background:var(--card)}
 button{color:var(--accent);font-weight:600;cursor:pointer}
 .buttons{display:flex;flex-wrap:wrap;align-items:center;gap:.5rem;margin-top:.6rem}
@@ -35,7 +36,7 @@ color:inherit;font-weight:400;text-align:left;white-space:nowrap}
 .bad{color:var(--bad)}
 article{padding:.5rem 0;border-top:1px solid var(--line)}
 pre{margin:.3rem 0 0;padding:.5rem .7rem;border-radius:8px;background:var(--page);white-space:pre-wrap;font:12px/1.5 ui-monospace,monospace}
-@media(max-width:52rem){body{height:auto}main{grid-template-columns:minmax(0,1fr)}#requests{max-height:40vh;overflow:auto}}
+@media(max-width:52rem){body{height:auto}main{grid-template-columns:minmax(0,1fr)}#problems,#requests{max-height:45vh;overflow:auto}}
 `;
 
 const BODY = `<header>${LOGO_SVG}<h1>Porthole inspector</h1><span id="state" class="bad" role="status"></span>

@@ -84,7 +84,7 @@ async function checkAnswer(relay: Relay, preview: Preview): Promise<Finding> {
   if (!takesLocalhost && status !== 421 && !(status !== 404 && ABOUT_THE_HOST.test(start)))
     return { result: "ok", status };
   const fix = takesLocalhost
-    ? "It accepts localhost, so expose it with the host mode auto, and replace."
+    ? "It accepts localhost, so use the host mode auto."
     : "Add localhost to the hosts that it allows.";
   return {
     result: "refuses_host",

@@ -8,7 +8,7 @@ const SECRET_NAME =
 const HARMLESS_HEADER = /^(?:www-authenticate$|access-control-|sec-websocket-key$|x-auth-request-|idempotency-key$)/i;
 /** The gateway's tokens, JWTs, and the best-known vendors' keys. */
 const SECRET_SHAPE =
-  /\b(?:(?:tk|phk|phc)_[\w-]{43}|eyJ[\w-]{6,}\.[\w.-]{10,}|(?:sk|rk|whsec|gh[pousr]|github_pat|xox[abp])[_-][\w-]{16,}|(?<=Bearer )[\w.~+/=-]{8,})/g;
+  /\b(?:(?:tk|phk|phc)_[\w-]{43}|(?<!-)eyJ[\w-]{6,}\.[\w.-]{10,}|(?:sk|rk|whsec|gh[pousr]|github_pat|xox[abp])[_-][\w-]{16,}|(?<=Bearer )[\w.~+/=-]{8,})/g;
 const PARAMETER = /(?<=^|[?&#;\s])([^\s?&#;=]{1,100})=([^\s&#;"'<>]+)/g;
 const JSON_FIELD = /"([^"\\\n]{1,100})"(\s{0,20}:\s{0,20})("(?:[^"\\]|\\.)*"?|-?\d+)/g;
 const FORM_PART = /(; name="([^"\n]{1,100})"\r\n(?:[^\r\n]{1,200}\r\n){0,3}\r\n)[^\r]+/g;

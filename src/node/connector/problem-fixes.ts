@@ -8,7 +8,8 @@ type Facts = Pick<Problem, "kind" | "port" | "status" | "wantedPort">;
 export function fixFor(facts: Facts, url: string | undefined, policy: DialPolicy): string {
   const { kind, status, port, wantedPort } = facts;
   if (wantedPort) return fixForPort(port, wantedPort, policy);
-  if (kind === "exception") return "The page threw this, and nothing caught it. Mend the code at the top of the stack.";
+  if (kind === "exception")
+    return "Nothing caught this. Start at the top of the stack, whose lines count in the code as served.";
   if (kind === "console") return "The page logged this as an error. Find the call, and mend what it complains of.";
 
   if (/^\w+:\/\/(?!localhost:)/.test(url ?? "")) {
