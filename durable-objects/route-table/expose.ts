@@ -7,7 +7,7 @@ import { recordEvent } from "./audit.ts";
 import { requireRankForLabel } from "./labels.ts";
 import { addLink } from "./links.ts";
 import { findObstacles } from "./obstacles.ts";
-import { endPreview, publishPreview, viewPreview } from "./preview-lifecycle.ts";
+import { endPreview, publishPreview, requireWithinCap, viewPreview } from "./preview-lifecycle.ts";
 import { claimPublicPort } from "./public-ports.ts";
 import { requireWithinRestrictions, restrictPort } from "./restrictions.ts";
 import {
@@ -39,6 +39,8 @@ export function exposePort(
   const active = activePreviews(store, sandboxId);
   const current = active.find(({ port }) => port === input.port);
   const difference = current && findDifference(current, terms, input);
+  // A sandbox may repeat the open paths that its operator has set, and make no others.
+  if (difference) requireWithinCap(actor, sandbox, terms.sharing, terms.openPaths);
   if (current && !input.replace) requireSame(current, difference, terms);
   const before = active.map((row) => ({ port: row.port, ...termsOf(row) }));
   const after = [...before.filter(({ port }) => port !== input.port), input];
@@ -96,11 +98,10 @@ function requireSame(current: PreviewRow, difference: string | undefined, asked:
   // A call may add companions, but one that forgets the list must not cut the app off from its API.
   const { companions = [] } = termsOf(current);
   if (!difference && companions.every((port) => asked.companions?.includes(port))) return;
-  const has = difference ? `another ${difference}` : `the companions ${companions.join(", ")}`;
-  throw new PortholeError(
-    "conflict",
-    `Port ${current.port} already has a preview with ${has}. Repeat its settings, or set replace to true.`,
-  );
+  const rest = difference
+    ? `another ${difference}. Repeat its settings, or set replace to true, which ends its links`
+    : `the companions ${companions.join(", ")}. List those too, or set replace to true to drop them`;
+  throw new PortholeError("conflict", `Port ${current.port} already has a preview with ${rest}.`);
 }
 
 function countPorts(previews: Pick<PreviewInput, "port" | "companions">[]): number {
@@ -154,11 +155,13 @@ function amendTerms(store: Store, actor: Actor, row: PreviewRow, input: PreviewI
 function addPreview(
   store: Store,
   actor: Actor,
-  { sandbox_id, org_id, project_id }: SandboxRow,
+  sandbox: SandboxRow,
   terms: Terms,
   input: PreviewInput,
   formerLabel: string | undefined,
 ): SharedPreview {
+  requireWithinCap(actor, sandbox, terms.sharing, terms.openPaths);
+  const { sandbox_id, org_id, project_id } = sandbox;
   const label = input.label ?? formerLabel ?? `p-${randomName(16)}`;
   if (findObstacles(store, [{ label, orgId: org_id, syncedSandboxId: null }]).size > 0) {
     throw new PortholeError(

@@ -31,7 +31,7 @@ export function readTerms(store: Store, actor: Actor, sandbox: SandboxRow, input
   };
   const addressed = ADDRESS_KEYS.some((key) => key in terms);
   if (addressed) requireAdmin(actor, "Setting an address, token or via");
-  requireWithinCap(actor, sandbox, terms.sharing, terms.openPaths);
+  requireWithinCap(actor, sandbox, terms.sharing);
 
   if (!input.hostMode && terms.protocol === "http") {
     terms.hostMode = terms.upstream || terms.nodeEndpoint ? store.settings.hostMode : defaultHostMode(store);
@@ -40,7 +40,7 @@ export function readTerms(store: Store, actor: Actor, sandbox: SandboxRow, input
   terms.reportProblems = input.reportProblems === false ? false : undefined;
   if (terms.hostMode === "localhost") terms.hostMode = undefined;
   // Only where `Authorization` passes by default does saying no change anything.
-  if (input.passAuthorization === false && mayTranslate(terms.hostMode)) terms.passAuthorization = false;
+  if (input.passAuthorization === false && passesAuthorization(terms)) terms.passAuthorization = false;
 
   const route = { via: `tunnel:${sandbox.sandbox_id}`, port: input.port, ...terms };
   const problem =
@@ -52,6 +52,10 @@ export function readTerms(store: Store, actor: Actor, sandbox: SandboxRow, input
     throw new PortholeError("too_large", "A preview's lists may total 32 KiB.");
   }
   return terms;
+}
+
+function passesAuthorization({ hostMode, openPaths }: Terms): boolean {
+  return mayTranslate(hostMode) || !!openPaths;
 }
 
 function defaultTier({ org_id }: SandboxRow, input: PreviewInput): Tier {
@@ -75,7 +79,7 @@ export function findDifference(current: PreviewRow, asked: Terms, input: Preview
   if (asked.modeByDefault && (before.modeByDefault || !before.hostMode)) {
     terms.hostMode = before.hostMode;
     terms.passAuthorization =
-      input.passAuthorization || (mayTranslate(before.hostMode) ? input.passAuthorization : undefined);
+      input.passAuthorization || (passesAuthorization(before) ? input.passAuthorization : undefined);
   }
   // Format 1 gave such a call the link tier.
   if (!input.sharing && asked.sharing === "authenticated" && before.sharing === "link") terms.sharing = "link";

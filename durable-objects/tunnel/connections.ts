@@ -9,6 +9,8 @@ import { WaitingLine } from "./waiting-line.ts";
 /** Kept on the socket, so that it survives hibernation. */
 interface Attachment extends TunnelDial {
   since: number;
+  /** Its connector had just started, or been woken. */
+  afterStart?: boolean;
   /** Its node of the cluster is stopping. */
   retired?: true;
 }
@@ -48,8 +50,13 @@ export class Connections {
       .sort((a, b) => b.about.since - a.about.since);
   }
 
+  /** When the sandbox last came up, as far as its live connections tell. */
+  get startedAt(): number {
+    return this.list().find(({ about }) => about.afterStart)?.about.since ?? -Infinity;
+  }
+
   /** Takes a new connection, and closes every other that its connector does not vouch for. */
-  async accept(socket: WebSocket, dial: TunnelDial): Promise<void> {
+  async accept(socket: WebSocket, dial: TunnelDial, afterStart: boolean): Promise<void> {
     const refusal: Refusal | undefined = (await this.#hasTwin(dial))
       ? [CLOSE.replaced, FORKED]
       : this.#findRefusal(dial);
@@ -63,7 +70,7 @@ export class Connections {
       else if (about.instance !== dial.instance) this.drop(other, CLOSE.replaced, "another connector took over");
       else if (about.id !== dial.keep || about.id === dial.id) this.drop(other, CLOSE.stale, "superseded");
     }
-    const about: Attachment = { ...dial, since: steadyNow() };
+    const about: Attachment = { ...dial, afterStart, since: steadyNow() };
     this.#ctx.acceptWebSocket(socket);
     socket.serializeAttachment(about);
     this.#track(socket, about);

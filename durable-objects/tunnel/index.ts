@@ -53,8 +53,6 @@ export class Tunnel extends DurableObject<Env> {
   /** Whether there has been activity since the watch last ran. */
   #used = false;
   #watching = false;
-  /** When the connector last came back after a call to the wake webhook. */
-  #wokenAt = -Infinity;
   #dataRecords = 0;
 
   constructor(ctx: DurableObjectState, env: Env) {
@@ -126,8 +124,7 @@ export class Tunnel extends DurableObject<Env> {
   async #accept(dial: TunnelDial): Promise<Response> {
     const { 0: client, 1: server } = new WebSocketPair();
     this.#learnFrom(dial);
-    await this.#connections.accept(server, dial);
-    if (this.#record.nextWakeAt !== null) this.#wokenAt = steadyNow();
+    await this.#connections.accept(server, dial, !dial.resume || this.#record.nextWakeAt !== null);
     this.#record.nextWakeAt = null;
     // So that a connector which says "connected" is listed so, and can be reached. A busy table does not hold it up.
     const reported = this.#presence.changed(SPACING_MS.connection);
@@ -186,7 +183,7 @@ export class Tunnel extends DurableObject<Env> {
       const connection = this.#connections.pick(call.epoch) ?? (await this.#awaitConnector(exchange, call, signal));
       if (signal.aborted) throw new StreamReset("cancelled");
       // An app starts later than its connector, so what is left of the hold goes to waiting for the port.
-      const starting = call.hold && (call.hold.woken || steadyNow() - this.#wokenAt < call.hold.ms);
+      const starting = call.hold && (call.hold.woken || steadyNow() - this.#connections.startedAt < call.hold.ms);
       const waitMs = starting ? Math.max(holdLeft(exchange, call), 0) : 0;
       try {
         exchange.stream = connection.mux.open(withAppsOwnTags(waitMs > 0 ? { ...call.head, waitMs } : call.head));

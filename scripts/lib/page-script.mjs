@@ -15,7 +15,7 @@ export async function pageScriptDefinition() {
   // Every document carries it, which is worth a second minifier.
   const bundled = await bundle("index.ts", { mangleProps: /^(?:translated|byScript)$/ });
   const { code } = await minify(bundled, { ecma: 2020, module: true, compress: { passes: 3 } });
-  return { PAGE_SCRIPT: JSON.stringify(`"use strict";${code}`) };
+  return { PAGE_SCRIPT: JSON.stringify(code) };
 }
 
 /** Likewise the inspector's script, for the command line. */

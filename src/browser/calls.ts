@@ -22,7 +22,7 @@ export function translateCalls(): void {
     text.replace(/(<script[^>]+src=["'])([^"']+)/gi, (_, start, url) => start + translate(url)),
   );
   translateArgument(Document.prototype, "write writeln", 0, markup);
-  if (page.companions.length === 0) return;
+  if (!page.companions.length) return;
   intercept(window, "URL", keepCompanionRoot);
   wrapProperty(Document.prototype, "cookie", ({ set }) => ({
     set(cookie) {

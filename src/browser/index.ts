@@ -12,10 +12,8 @@ import { watchForProblems } from "./problems.ts";
 const KEEP_ALIVE_MS = 15 * 60 * 1000;
 
 document.currentScript?.remove();
-if (page.guarded) {
-  const send = fetch;
-  setInterval(() => send(page.origin + KEEP_ALIVE_PATH).catch(() => undefined), KEEP_ALIVE_MS);
-}
+const send = fetch;
+if (page.guarded) setInterval(() => send(page.origin + KEEP_ALIVE_PATH).catch(() => undefined), KEEP_ALIVE_MS);
 // First, so that it sees requests as they are after translation.
 if (page.reports) watchForProblems();
 translateCalls();

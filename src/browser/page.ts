@@ -20,7 +20,7 @@ export function intercept<This>(owner: object, name: string, edit: (args: unknow
   const original = members[name];
   if (!original) return;
   const edited = (args: unknown[], self?: This): unknown[] => {
-    if (args.length > 0) edit(args, self as This);
+    if (0 in args) edit(args, self as This);
     return args;
   };
   const proxy = new Proxy(original, {

@@ -12,7 +12,7 @@ setInterval(() => {
 /** `kind` is `error`, `console`, `port`, or what asked for a URL, such as `fetch` or `img`. `parts` are errors, messages or a URL. `detail` is a stack or a status. */
 export function report(kind: string, parts: unknown[], detail?: unknown): void {
   try {
-    const text = parts.join(" ");
+    const text = parts.map((part) => (part?.constructor === Object ? JSON.stringify(part) : part)).join("\v");
     const sent = seen[kind] ?? [];
     if (!page.reports || sent.length >= MOST_IN_A_MINUTE || sent.includes(text)) return;
     seen[kind] = [...sent, text];

@@ -54,7 +54,8 @@ test("an MCP client learns of the exception and the missing companion, adds that
 const BROKEN = `<!doctype html><link rel="stylesheet" href="/gone.css"><body style="background: url(/gone.svg)"><img src="/gone.png">
 <img src="http://127.0.0.1:3/a.png"><script type="module" src="/entry.js"></script><script src="/syntax.js"></script><script>
   Promise.reject(new RangeError("rejected"));
-  console.error("logged", 7, new Error("with a stack"));
+  console.error("%clogged %d", "color: red", 7, new Error("with a stack"), { and: "more" });
+  fetch("https://uncaught.example.com/");
   console.error(Object.create(null), Symbol());
   fetch("/unread", { method: "POST" });
   fetch("https://api.example.com/v1").catch(() => {});
@@ -93,16 +94,27 @@ test("every kind of failure arrives, and what the page did on purpose does not",
       ...[
         "console logged 7 Error",
         "exception RangeError",
+        "exception TypeError",
         "exception Uncaught SyntaxError",
         "port 3",
         "port 4",
         "port 5",
       ],
-      ...["/unread", "/xhr", "https://api.example.com/v1", "https://xhr.example.com/"].map((url) => `request ${url}`),
+      ...[
+        "/unread",
+        "/xhr",
+        "https://api.example.com/v1",
+        "https://uncaught.example.com/",
+        "https://xhr.example.com/",
+      ].map((url) => `request ${url}`),
     ]);
   const found = Object.fromEntries((await box.problems()).map((problem) => [brief(problem), problem]));
   expect(found["exception Uncaught SyntaxError"].untrusted.stack).toContain(`${app.url}/syntax.js:3`);
-  expect(found["console logged 7 Error"].untrusted.stack).toContain(app.url);
+  expect(found["console logged 7 Error"].untrusted).toMatchObject({
+    message: 'logged 7 Error: with a stack {"and":"more"}',
+    stack: expect.stringContaining(app.url),
+  });
+  expect(found["exception TypeError"].untrusted.stack).toMatch(/^TypeError: .*\n {4}at http/);
   expect([found["request /unread"].status, found["request https://api.example.com/v1"].fix]).toEqual([
     500,
     expect.stringContaining("CORS"),

@@ -2,6 +2,7 @@
 import { symlinkSync } from "node:fs";
 import net from "node:net";
 import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { freePort, listenOn, start } from "../../scripts/lib/processes.mjs";
 import { Porthole } from "../../src/client/index.ts";
@@ -68,31 +69,27 @@ test("a web server that starts gets a protected preview, and a debugger, a datab
 });
 
 test("it keeps to maxSharing and maxPorts, and a stopped server's place goes to the next", async () => {
-  const { ports, outcome, previews } = await watching(3, { maxPorts: 1, maxSharing: "pin" });
+  const { ports, outcome, previews } = await watching(2, { maxPorts: 1, maxSharing: "pin" });
   const first = await serve(ports[0]);
   await outcome(ports[0]);
   await serve(ports[1]);
   expect(await outcome(ports[1])).toContain("maxPorts");
   await first.stop();
-  await serve(ports[2]);
-  await outcome(ports[2]);
-  expect(await previews()).toMatchObject([{ port: ports[2], sharing: "pin" }]);
+  await expect.poll(previews).toMatchObject([{ port: ports[1], sharing: "pin" }]);
 });
 
-test("a revoked preview stays revoked when its server restarts, and a companion gets none of its own", async () => {
-  const { ports, outcome, previews, ask, expose } = await watching(3);
-  const [revoked, companion, last] = ports;
+test("a port whose preview was revoked stays closed, and a companion gets none of its own", async () => {
+  const { ports, outcome, previews, ask, expose } = await watching(2);
+  const [revoked, companion] = ports;
   await expose({ port: 1, companions: [companion] });
-  const app = await serve(revoked);
-  await outcome(revoked);
+  await expose({ port: revoked });
   await ask(`DELETE expose/${revoked}`);
-  await app.stop();
-  await Promise.all([serve(revoked), serve(companion)]);
-  await expect.poll(async () => (await ask("GET expose")).json.listening).toContain(companion);
-  await serve(last);
-  await outcome(last);
-  await new Promise((resolve) => setTimeout(resolve, 1500));
-  expect((await previews()).map(({ port }) => port)).toEqual([last, 1]);
+  await serve(companion);
+  // Two looks at the ports, so that the companion has had its turn.
+  await sleep(2000);
+  await serve(revoked);
+  expect(await outcome(revoked)).toContain("its last preview is revoked");
+  expect((await previews()).map(({ port }) => port)).toEqual([1]);
 });
 
 test("without --port, what listened before is left alone, and a debugger's usual port is not even asked", async () => {

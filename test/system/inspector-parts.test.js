@@ -22,7 +22,25 @@ test("bodies that share a ring each read back as their own start, or as nothing"
 });
 
 test("no text makes masking take quadratic time, which at these sizes would outlast the test", () => {
-  for (const unit of ["eyJ-", '"', '"a":"\\', "a", "?a", "://a", ":", "Bearer ", '; name="a"\r\n', "sk-", "tk_", " "])
+  for (const unit of [
+    "eyJ-",
+    '"',
+    '"a":"\\',
+    "a",
+    "?a",
+    "://a",
+    ":",
+    "Bearer ",
+    '; name="a"\r\n',
+    "sk-",
+    "tk_",
+    " ",
+    "[",
+    "1",
+    "a=%3D",
+    "a=",
+    '"\\"',
+  ])
     expect(new Masker().text(`${unit.repeat(2_000_000 / unit.length)}\n&token=hunter2`), unit).not.toContain("hunter2");
 });
 
@@ -30,4 +48,23 @@ test.for([
   "/assets/keyboard.js?v=1a2b",
   '{"author":"Ann","monkey":"yes","error":{"code":"not_found"}}',
   "task-runner_with-a-long-name",
+  '{"max_tokens":100,"session_count":3,"code":404}',
+  "error code=ENOENT",
+  "next=%2Fa%3Fb%3Dc+d",
 ])("%s is no credential", (text) => expect(new Masker().text(text)).toBe(text));
+
+test.for([
+  ['{"tokens":["a",{"b":"c"}],"name":"d"}', '{"tokens":["[masked]",{"b":"[masked]"}],"name":"d"}'],
+  ['{"pin":12.5,"code":"OAUTH12"}', '{"pin":"[masked]","code":"[masked]"}'],
+  ['{"payload":"{\\"password\\":\\"a\\"}"}', '{"payload":"{\\"password\\":\\"[masked]\\"}"}'],
+  ['{"password":"cut off in the mid', '{"password":"[masked]'],
+  ["payload=%7B%22token%22%3A%22a%22%7D", "payload=%7B%22token%22%3A%22%5Bmasked%5D%22%7D"],
+  ["/in?next=%2Fcb%3Faccess_token%3Da", "/in?next=%2Fcb%3Faccess_token%3D%5Bmasked%5D"],
+  ["password=a'b&c=d", "password=[masked]&c=d"],
+  ['a 6" nail, and {"token":"a"}', 'a 6" nail, and {"token":"[masked]"}'],
+])("%s is masked", ([text, masked]) => expect(new Masker().text(text)).toBe(masked));
+
+test("a cookie that holds a plain word does not blot that word out elsewhere", () => {
+  const host = ["host", "localhost:3000"];
+  expect(new Masker().headers([["cookie", "server=localhost"], host])).toEqual([["cookie", "server=[masked]"], host]);
+});

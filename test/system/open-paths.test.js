@@ -128,3 +128,18 @@ test("the command line, a ports file and a backup carry them, and ls shows them"
     JSON.parse((await run("ls", "--json")).stdout).items.filter(({ sandboxId }) => sandboxId === box.id),
   ).toMatchObject([{ openPaths: ["/b"], reportProblems: false }]);
 });
+
+test("a sandbox can add a companion beside the open paths that its operator has set", async () => {
+  const { id } = await expose({ sharing: "link" });
+  const repeat = { port: app.port, sharing: "link", openPaths: ["/hooks/*", "/exact"], companions: [api.port] };
+  expect((await box.ask("POST expose", repeat)).json.id).toBe(id);
+  expect((await box.ask("POST expose", { ...repeat, label: "moved" })).status).toBe(403);
+});
+
+test("a webhook's own Authorization arrives, unless the preview says no", async () => {
+  const arrives = async (fields) => {
+    const { url } = await expose({ sharing: "link", hostMode: "localhost", ...fields });
+    return (await post(`${url}/exact`, { headers: { authorization: "Basic YTpi" } })).json.headers.authorization;
+  };
+  expect([await arrives({}), await arrives({ passAuthorization: false })]).toEqual(["Basic YTpi", undefined]);
+});

@@ -142,7 +142,7 @@ test("share prints each new problem once, quoted and inert, and no more than twe
     await report(link, said);
   for (let index = 0; index < 30; index++) await report(link, ["console", `line ${index}`]);
   await share.waitFor(/more problems than are printed/);
-  expect(share.stderr).toContain(`porthole share ${app.port} 8000`);
+  expect(share.stderr).toContain("share again with 8000");
   expect([
     share.stderr.match(/Exception, says a visitor's browser \(untrusted\)/g).length,
     share.stderr.match(/untrusted/g).length,

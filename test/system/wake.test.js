@@ -83,14 +83,15 @@ test.concurrent.for(SLEEPERS)(
     ]);
     await asked();
     await wake();
+    const later = send(`${shareUrl}/later`);
     // Longer than a connector waits for a port by itself.
     await sleep(3000);
     const late = await startApp({ port });
     context.onTestFinished(late.stop);
     const [hook, call, socket] = await calls;
     context
-      .expect([hook.json.size, call.status, socket.refused, late.requests.length])
-      .toEqual([body.length, 200, undefined, 2]);
+      .expect([hook.json.size, call.status, socket.refused, (await later).status, late.requests.length])
+      .toEqual([body.length, 200, undefined, 200, 3]);
   },
 );
 

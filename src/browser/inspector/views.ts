@@ -46,7 +46,7 @@ function messageView(name: string, { headers, bytes, body }: InspectedMessage): 
     {},
     element("h3", {}, `${name} headers`),
     element("pre", {}, ...headers.flatMap(([header, value]) => [soft(`${header}: `), `${value}\n`])),
-    bytes > 0 && element("h3", {}, `${name} body: ${bytes} bytes${about}`),
+    bytes > 0 && element("h3", {}, `${name} body: ${bytes} ${bytes === 1 ? "byte" : "bytes"}${about}`),
     body?.text && element("pre", {}, body.text),
   );
 }

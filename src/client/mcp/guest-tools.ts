@@ -9,6 +9,7 @@ import { EXPOSE_ADVICE, exposeArguments, exposed, runTool } from "./results.ts";
 
 const ADVICE = {
   port_limit: "Call list_ports, then unexpose_port for one that is no longer needed.",
+  conflict: "list_ports shows its settings.",
   not_found: "Call list_ports to see what is exposed.",
   unreachable: "If the connector was just started, try again in a few seconds; otherwise tell the user.",
   gateway_unavailable: "Try again in a few seconds.",

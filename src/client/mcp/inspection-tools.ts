@@ -10,7 +10,11 @@ const requestId = z.coerce.string().regex(/^\d{1,15}$/, "must be an id from list
 
 /** The tools by which an agent sees what its visitors saw. A summary holds only Porthole's words, and the data the rest. */
 export function addInspectionTools(server: McpServer, guest: PortholeGuest, common: Record<string, string>): void {
-  const advice = { ...common, not_found: "Call list_requests to see what is kept." };
+  const advice = {
+    ...common,
+    conflict: "Have it sent again instead.",
+    not_found: "Call list_requests to see what is kept.",
+  };
   server.registerTool(
     "list_problems",
     {

@@ -10,6 +10,9 @@ export const TEXT_LIMITS = { page: 300, message: 500, stack: 2000, url: 300 } as
 /** What browsers and the page script ask for by themselves. */
 const NOT_THE_APPS = /\/(?:favicon\.ico|__porthole\/[a-z]+)$/;
 
+/** The page script's own proxies, in Chromium's and in Firefox's stacks. */
+const OWN_FRAME = /^(?: {4}at Object\.(?:apply|construct) \(|(?:apply|construct)@).*\n/gm;
+
 /** As the page script sends it. `subject` is a message or a URL, and `detail` a stack or a status. */
 export type PageReport = [page: string, source: string, subject: string, detail: string];
 
@@ -33,7 +36,7 @@ export function problemOf([pageUrl, source, subject, detail]: PageReport, ports:
     return {
       kind,
       ...where,
-      message: local(subject, "message"),
+      message: local(format(subject), "message"),
       stack: local(tidyStack(detail), "stack") || undefined,
     };
   }
@@ -56,9 +59,19 @@ function withLocalAddresses(text: string, { origin, port }: Ports): string {
   return start + local.join("");
 }
 
+/** A console call's arguments arrive apart. https://console.spec.whatwg.org/#formatter */
+function format(subject: string): string {
+  const [first = "", ...rest] = subject.split("\v");
+  const filled = first.replace(/%[sdifoOc]/g, (specifier) => {
+    const value = rest.shift() ?? specifier;
+    return specifier === "%c" ? "" : value;
+  });
+  return [filled, ...rest].join(" ");
+}
+
 /** The last line is where the browser says that it was, which most stacks say already. */
 function tidyStack(stack: string): string {
   const at = stack.lastIndexOf("\n");
   const frames = stack.slice(0, Math.max(at, 0));
-  return (frames.includes(stack.slice(at + 1)) ? frames : stack).trim();
+  return (frames.includes(stack.slice(at + 1)) ? frames : stack).replace(OWN_FRAME, "").trim();
 }

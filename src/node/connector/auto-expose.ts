@@ -10,6 +10,7 @@ const POLL_MS = 1000;
 /** Of asking a port that does not answer yet, or a gateway that does not. */
 const MOST_TRIES = 20;
 const MARK = "auto-expose";
+const MADE_ROOM = "its server has stopped, and another needs its place";
 
 export interface AutoExposeOptions {
   client: Porthole;
@@ -24,8 +25,8 @@ export class AutoExposer {
   readonly #options: AutoExposeOptions;
   /** The sockets that were dealt with, and how often the others have been seen. */
   #seen = new Map<string, number>();
-  /** Each port is exposed once, so that a preview which someone revokes stays revoked. */
-  readonly #exposed = new Set<number>();
+  /** The sockets that `maxPorts` had no room for. They get another try when a server stops. */
+  readonly #waiting = new Set<string>();
   #listening: Listener[] = [];
 
   constructor(options: AutoExposeOptions) {
@@ -46,13 +47,18 @@ export class AutoExposer {
 
   async #look(found: Listener[]): Promise<void> {
     const { policy, note } = this.#options;
+    const before = this.#listening;
     this.#listening = found.filter((each) => each.reachable && mayDial(each.port, policy));
+    if (before.some(({ inode }) => !found.some((each) => each.inode === inode))) {
+      for (const inode of this.#waiting) this.#seen.delete(inode);
+      this.#waiting.clear();
+    }
     this.#seen = new Map(this.#listening.map(({ inode }) => [inode, (this.#seen.get(inode) ?? 0) + 1]));
     for (const listener of this.#listening) {
       const { port, inode } = listener;
       const tries = this.#seen.get(inode) as number;
       // Tests and build tools open ports for a moment.
-      if (tries < 2 || tries > MOST_TRIES || this.#exposed.has(port)) continue;
+      if (tries < 2 || tries > MOST_TRIES) continue;
       try {
         const outcome = await this.#consider(listener);
         if (outcome) note(outcome);
@@ -61,6 +67,7 @@ export class AutoExposer {
         const mayPass = !(error instanceof PortholeApiError) || error.status === 0 || error.status >= 429;
         if (mayPass && tries < MOST_TRIES) continue;
         this.#seen.set(inode, MOST_TRIES);
+        if ((error as PortholeApiError).code === "port_limit") this.#waiting.add(inode);
         note(`Port ${port} is not exposed: ${(error as Error).message}`);
       }
     }
@@ -74,8 +81,10 @@ export class AutoExposer {
     const sandbox = client.sandbox(limits?.id ?? "");
     const previews: Preview[] = [];
     for await (const preview of everyItem((page) => sandbox.previews(page))) previews.push(preview);
-    if (previews.some((each) => each.port === port || each.companions?.includes(port)))
-      return void this.#exposed.add(port);
+    if (previews.some((each) => each.port === port || each.companions?.includes(port))) return undefined;
+    const [last] = (await sandbox.previews({ port, status: "all", limit: 1 })).items;
+    if (last && last.revokedReason !== MADE_ROOM)
+      return `Port ${port} is not exposed: its last preview is ${last.status}.`;
     const obstacle = await this.#whyNot(listener);
     if (obstacle) return `Port ${port} is not exposed: ${obstacle}.`;
 
@@ -85,7 +94,6 @@ export class AutoExposer {
       if (error.code !== "port_limit" || !(await this.#makeRoom(sandbox, previews))) throw error;
       return expose();
     });
-    this.#exposed.add(port);
     // The link is a credential, and this goes to a log.
     return `Port ${port} is exposed as ${url}. For its link: porthole expose ${port}`;
   }
@@ -113,8 +121,7 @@ export class AutoExposer {
       ({ port, metadata }) => metadata.by === MARK && !this.#listening.some((each) => each.port === port),
     );
     if (!unused) return false;
-    await sandbox.unexpose(unused.port, "its server has stopped, and another needs its place");
-    this.#exposed.delete(unused.port);
+    await sandbox.unexpose(unused.port, MADE_ROOM);
     return true;
   }
 }

@@ -16,6 +16,8 @@ export interface LocalAnswer {
 export interface LocalCallOptions {
   /** For the whole answer. */
   timeoutMs: number;
+  /** For its body, which may be a stream without an end. */
+  bodyMs?: number;
   onStream?(stream: Stream, head: OpenHead): void;
 }
 
@@ -24,7 +26,7 @@ export async function callLocally(
   relay: Relay,
   head: OpenHead,
   body: Uint8Array | undefined,
-  { timeoutMs, onStream }: LocalCallOptions,
+  { timeoutMs, bodyMs = timeoutMs, onStream }: LocalCallOptions,
 ): Promise<LocalAnswer> {
   let served: Promise<void> | undefined;
   const common = { schedule: queueMicrotask, now: Date.now, budget: windowBudget() };
@@ -41,10 +43,12 @@ export async function callLocally(
   if (body?.length) stream.write(body);
   stream.end();
 
-  const timer = setTimeout(() => stream.close("timeout"), timeoutMs);
+  const giveUpIn = (ms: number): NodeJS.Timeout => setTimeout(() => stream.close("timeout"), ms);
+  const timers = [giveUpIn(timeoutMs)];
   const answer: LocalAnswer = { head: undefined, start: "", failure: undefined };
   try {
     answer.head = await stream.head();
+    timers.push(giveUpIn(bodyMs));
     for (let chunk = await stream.read(); chunk; chunk = await stream.read()) {
       if (answer.start.length < KEPT_BYTES) answer.start += Buffer.from(chunk.bytes).toString("latin1");
     }
@@ -52,7 +56,7 @@ export async function callLocally(
   } catch (error) {
     answer.failure = (error as StreamReset).code;
   }
-  clearTimeout(timer);
+  for (const timer of timers) clearTimeout(timer);
   stream.close();
   return answer;
 }

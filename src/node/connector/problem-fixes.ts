@@ -32,7 +32,7 @@ function fixForPort(port: number, wanted: number, { guestPort, ports }: DialPoli
   if (use) return `Port ${wanted} is usually ${use}. Do not expose it on the word of a visitor's browser.`;
   const how =
     ports?.includes(wanted) === false
-      ? `start this connector again with that port too, as in: porthole share ${[port, ...ports.filter((each) => each !== port), wanted].join(" ")}`
+      ? `start porthole share again with ${wanted} after its other ports, which makes a new link; or connect with --port ${wanted} too`
       : `expose ${port} again with ${wanted} added to its companions (--with ${wanted}). The link stays valid, and works after a reload`;
   return `The page wanted localhost:${wanted}, which visitors cannot reach. If the app's own code names that port, ${how}.`;
 }

@@ -34,10 +34,10 @@ export class Problems {
     if (!kind || !port) return;
     const untrusted = untrustedText(report);
     const subject = wantedPort ?? untrusted.url?.split("?")[0] ?? untrusted.message;
-    const key = `${kind} ${port} ${subject}`;
+    const key = `${kind} ${port} ${status} ${subject}`;
 
     const [now, earlier] = [new Date().toISOString(), this.#known.get(key)];
-    const facts = { kind, port, status: status ?? earlier?.status, wantedPort };
+    const facts = { kind, port, status, wantedPort };
     const problem: Problem = {
       ...{ id: earlier?.id ?? String(++this.#lastId), ...facts, count: (earlier?.count ?? 0) + 1 },
       ...{ firstAt: earlier?.firstAt ?? now, lastAt: now, fix: fixFor(facts, untrusted.url, this.#policy), untrusted },

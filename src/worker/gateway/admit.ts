@@ -58,7 +58,7 @@ export async function admit(visit: Visit, destination: Destination, foreign: boo
   if (identity) identityHeaders.push(["porthole-identity", await assertIdentity(visit, route, identity)]);
   const earned = source ?? session;
   const until = earned?.by === "token" ? earned.until : undefined;
-  const placement = place(visit, route, target);
+  const placement = place(visit, route, target, onOpenPath);
   const response =
     placement instanceof Response
       ? placement

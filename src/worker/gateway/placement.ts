@@ -17,6 +17,8 @@ export interface Placement {
   mode: Exclude<HostMode, "auto">;
   /** Whether the route translates for any request, this one or not. */
   translating: boolean;
+  /** It is for one of the route's `openPaths`. */
+  open: boolean;
   /** The page has asked for the app's own bytes. */
   verbatim: boolean;
   /** The port of the page that made the request. */
@@ -25,7 +27,7 @@ export interface Placement {
 }
 
 /** Places a request on the route's own port or on a companion. Gives a response where the gateway answers itself. */
-export function place({ headers, settings }: Visit, route: Route, asked: Target): Placement | Response {
+export function place({ headers, settings }: Visit, route: Route, asked: Target, open: boolean): Placement | Response {
   const origin = publicOrigin(settings, route.label);
   const { port, companions = [] } = route;
   const routeMode = hostModeOf(route, settings.hostMode);
@@ -57,6 +59,7 @@ export function place({ headers, settings }: Visit, route: Route, asked: Target)
     },
     mode: modeForRequest(routeMode, headers, origin),
     translating,
+    open,
     verbatim,
     pagePort: fromCompanion ?? port,
     addresses: { origin, port, companions, prefix: named ? PORTS_PATH + named.port : "", inCompanion: !!fromCompanion },

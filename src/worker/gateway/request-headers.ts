@@ -95,9 +95,12 @@ function appCookies({ headers }: Visit, sent: string): string | undefined {
 }
 
 /** Why the app does not get the `Authorization` that its caller sent, when the reason is the route's. */
-export function whyAuthorizationIsWithheld(route: Route, { mode }: Placement): string | undefined {
+export function whyAuthorizationIsWithheld(route: Route, { mode, open }: Placement): string | undefined {
   if (route.token && upstreamBase(route)) return "the route sends a token of its own";
-  return (route.passAuthorization ?? mode === "transparent") ? undefined : "the preview does not set passAuthorization";
+  // On an open path, it is how a webhook's sender proves itself to the app.
+  return (route.passAuthorization ?? (mode === "transparent" || open))
+    ? undefined
+    : "the preview does not set passAuthorization";
 }
 
 function appMayHave({ settings }: Visit, route: Route, placement: Placement, authorization: string): boolean {
