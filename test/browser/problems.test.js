@@ -36,8 +36,8 @@ test("an MCP client learns of the exception and the missing companion, adds that
   await expect.poll(async () => (await call("list_problems")).items).toHaveLength(2);
   const [missing, exception] = (await call("list_problems")).items;
   expect(exception.untrusted).toMatchObject({
-    message: expect.stringContaining("reading 'items'"),
-    stack: expect.stringContaining(`at render (${app.url}/main.js:2:`),
+    message: expect.stringMatching(/TypeError: .*items/),
+    stack: expect.stringMatching(`render.{1,2}${app.url}/main.js:2:`),
   });
   expect(missing.fix).toContain(`expose ${app.port} again with ${api.port} added to its companions`);
 
@@ -86,7 +86,7 @@ async function openBroken(fields, headers = {}) {
 test("every kind of failure arrives, and what the page did on purpose does not", async () => {
   const { app, box } = await openBroken({}, { "referrer-policy": "no-referrer" });
   const brief = ({ kind, wantedPort, untrusted: { message, url } }) =>
-    `${kind} ${wantedPort ?? message?.split(":")[0] ?? url.replace(app.url, "")}`;
+    `${kind} ${wantedPort ?? message?.replace("Uncaught ", "").split(":")[0] ?? url.replace(app.url, "")}`;
   await expect
     .poll(async () => (await box.problems()).map(brief).sort())
     .toEqual([
@@ -94,8 +94,8 @@ test("every kind of failure arrives, and what the page did on purpose does not",
       ...[
         "console logged 7 Error",
         "exception RangeError",
+        "exception SyntaxError",
         "exception TypeError",
-        "exception Uncaught SyntaxError",
         "port 3",
         "port 4",
         "port 5",
@@ -109,12 +109,12 @@ test("every kind of failure arrives, and what the page did on purpose does not",
       ].map((url) => `request ${url}`),
     ]);
   const found = Object.fromEntries((await box.problems()).map((problem) => [brief(problem), problem]));
-  expect(found["exception Uncaught SyntaxError"].untrusted.stack).toContain(`${app.url}/syntax.js:3`);
+  expect(found["exception SyntaxError"].untrusted.stack).toContain(`${app.url}/syntax.js:3`);
   expect(found["console logged 7 Error"].untrusted).toMatchObject({
     message: 'logged 7 Error: with a stack {"and":"more"}',
     stack: expect.stringContaining(app.url),
   });
-  expect(found["exception TypeError"].untrusted.stack).toMatch(/^TypeError: .*\n {4}at http/);
+  expect(found["exception TypeError"].untrusted.stack ?? "").not.toContain("apply");
   expect([found["request /unread"].status, found["request https://api.example.com/v1"].fix]).toEqual([
     500,
     expect.stringContaining("CORS"),

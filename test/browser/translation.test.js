@@ -98,10 +98,11 @@ test("links, forms and new windows stay on the preview, with JavaScript and with
   }
 });
 
-test("a script's navigation to localhost stays on the preview, where the browser has the Navigation API", async () => {
+test("a script's navigation to localhost stays on the preview, where the browser has the Navigation API", async ({
+  skip,
+}) => {
   const { page, origin, app } = await visit(() => ({ "/to.json": (_, response) => response.end(`"${app.url}/x"`) }));
-  expect(await page.evaluate("'navigation' in window")).toBe(!inFirefox);
-  if (inFirefox) return;
+  skip(inFirefox && !(await page.evaluate("'navigation' in window")), "this Firefox has no Navigation API");
   await page.evaluate("fetch('/to.json').then(async (answer) => { location.href = await answer.json(); })");
   await page.waitForURL(`${origin}/x`);
 });
