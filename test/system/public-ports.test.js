@@ -12,9 +12,17 @@ let gateway;
 let box;
 let first;
 
+/** Below the ports that other test files pick. */
+async function freeRange() {
+  const start = 9000 + Math.floor(Math.random() * 2900);
+  const servers = Array.from({ length: RANGE }, () => net.createServer());
+  const results = await Promise.allSettled(servers.map((server, index) => listenOn(server, start + index)));
+  await Promise.all(servers.map((server) => new Promise((closed) => server.close(closed))));
+  return results.every(({ status }) => status === "fulfilled") ? start : freeRange();
+}
+
 beforeAll(async () => {
-  // Below the ports that other test files pick.
-  first = 9000 + Math.floor(Math.random() * 2900);
+  first = await freeRange();
   const args = ["--tcp-ports", `${first}-${first + RANGE - 1}`];
   gateway = await startGateway({ args, env: { PORTHOLE_ORG_PUBLIC_PORTS: "2" } });
   box = await connectSandbox(gateway, { id: "box", orgId: "acme", maxPorts: 100, maxSharing: "public" });
