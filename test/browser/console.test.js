@@ -162,6 +162,7 @@ test("a sibling preview can neither post to it, read it nor frame it", async () 
 
 test("it finds previews and synced routes, manages links and PINs, and says when a tunnel is offline", async () => {
   const box = await connectSandbox(gateway, { id: "laptop", orgId: "acme" });
+  onTestFinished(() => box.connector.stop());
   const { port } = hostile.address();
   const { url, pin } = await box.expose({ port, label: "invoices", sharing: "pin" });
   const synced = { sandboxID: "sb", port, upstream: `http://127.0.0.1:${port}`, orgID: "acme" };
