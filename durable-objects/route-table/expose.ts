@@ -7,7 +7,7 @@ import { recordEvent } from "./audit.ts";
 import { requireRankForLabel } from "./labels.ts";
 import { addLink } from "./links.ts";
 import { findObstacles } from "./obstacles.ts";
-import { endPreview, publishPreview, requireWithinCap, viewPreview } from "./preview-lifecycle.ts";
+import { endPreview, publishPreview, viewPreview } from "./preview-lifecycle.ts";
 import { claimPublicPort } from "./public-ports.ts";
 import { requireWithinRestrictions, restrictPort } from "./restrictions.ts";
 import {
@@ -39,8 +39,7 @@ export function exposePort(
   const active = activePreviews(store, sandboxId);
   const current = active.find(({ port }) => port === input.port);
   const difference = current && findDifference(current, terms, input);
-  // A sandbox may repeat the open paths that its operator has set, and make no others.
-  if (difference) requireWithinCap(actor, sandbox, terms.sharing, terms.openPaths);
+  if (difference) requireMayOpenPaths(actor, sandbox, terms);
   if (current && !input.replace) requireSame(current, difference, terms);
   const before = active.map((row) => ({ port: row.port, ...termsOf(row) }));
   const after = [...before.filter(({ port }) => port !== input.port), input];
@@ -92,6 +91,13 @@ function findOpenSandbox(store: Store, actor: Actor, id: string): SandboxRow {
   requireActive(store, sandbox);
   expirePreviewsOf(store, id);
   return sandbox;
+}
+
+/** Only for a new preview: a sandbox may repeat the open paths that its operator has set. */
+function requireMayOpenPaths(actor: Actor, { max_sharing }: SandboxRow, { openPaths }: Terms): void {
+  if (!openPaths || actor.kind !== "connector" || max_sharing === "public") return;
+  const cause = `openPaths counts as sharing publicly, and this sandbox's maxSharing is ${max_sharing}.`;
+  throw new PortholeError("forbidden", `${cause} Its operator can raise that, or open the paths from outside.`);
 }
 
 function requireSame(current: PreviewRow, difference: string | undefined, asked: Terms): void {
@@ -160,7 +166,7 @@ function addPreview(
   input: PreviewInput,
   formerLabel: string | undefined,
 ): SharedPreview {
-  requireWithinCap(actor, sandbox, terms.sharing, terms.openPaths);
+  requireMayOpenPaths(actor, sandbox, terms);
   const { sandbox_id, org_id, project_id } = sandbox;
   const label = input.label ?? formerLabel ?? `p-${randomName(16)}`;
   if (findObstacles(store, [{ label, orgId: org_id, syncedSandboxId: null }]).size > 0) {

@@ -3,7 +3,7 @@ import { outranked, RANK, rankOf } from "../../src/core/access/rank.ts";
 import type { Preview } from "../../src/core/api/types.ts";
 import { PortholeError } from "../../src/core/errors.ts";
 import { entryKey } from "../../src/core/routes/entries.ts";
-import { TIERS, type Tier } from "../../src/core/routes/route.ts";
+import { type Address, TIERS, type Tier } from "../../src/core/routes/route.ts";
 import { warningFor } from "../../src/core/routes/warnings.ts";
 import { publicOrigin } from "../../src/core/settings/settings.ts";
 import { recordEvent } from "./audit.ts";
@@ -26,9 +26,13 @@ import type { Store } from "./store.ts";
 /** A sandbox that exposes and revokes in a loop must not fill the table. */
 const ENDED_PER_SANDBOX = 1000;
 
+/** A preview without an address leads through its own sandbox's tunnel. Undefined leaves it to the gateway's setting. */
+function viaOf({ sandbox_id }: PreviewRow, { via, nodeEndpoint, upstream }: Address): string | undefined {
+  return via ?? (nodeEndpoint || upstream ? undefined : `tunnel:${sandbox_id}`);
+}
+
 export function publishPreview(store: Store, row: PreviewRow): void {
   const { modeByDefault: _, ...terms } = termsOf(row);
-  const hasAddress = terms.nodeEndpoint ?? terms.upstream;
   store.publish("route", row.label, {
     ...terms,
     label: row.label,
@@ -37,7 +41,7 @@ export function publishPreview(store: Store, row: PreviewRow): void {
     orgId: row.org_id ?? undefined,
     projectId: row.project_id ?? undefined,
     previewId: row.id,
-    via: terms.via ?? (hasAddress ? undefined : `tunnel:${row.sandbox_id}`),
+    via: viaOf(row, terms),
     pin: row.pin ? JSON.parse(row.pin) : undefined,
     expiresAt: row.expires_at ?? undefined,
   });
@@ -76,14 +80,9 @@ export function purgePreview(store: Store, row: PreviewRow): void {
 }
 
 /** A sandbox may not share more widely than its operator lets it. */
-export function requireWithinCap(actor: Actor, sandbox: SandboxRow, sharing: Tier, openPaths?: string[]): void {
+export function requireWithinCap(actor: Actor, sandbox: SandboxRow, sharing: Tier): void {
   const allowed = TIERS.slice(0, TIERS.indexOf(sandbox.max_sharing) + 1);
-  if (actor.kind !== "connector") return;
-  if (openPaths && !allowed.includes("public")) {
-    const cause = `openPaths counts as sharing publicly, and this sandbox's maxSharing is ${sandbox.max_sharing}.`;
-    throw new PortholeError("forbidden", `${cause} Its operator can raise that, or open the paths from outside.`);
-  }
-  if (allowed.includes(sharing)) return;
+  if (actor.kind !== "connector" || allowed.includes(sharing)) return;
   const message = `This sandbox may not share as ${sharing}: its maxSharing is ${sandbox.max_sharing}.`;
   throw new PortholeError("forbidden", `${message} Set sharing to one of: ${allowed.join(", ")}.`);
 }
@@ -107,7 +106,8 @@ function leadsElsewhere(row: PreviewRow): boolean {
 
 export function viewPreview(store: Store, actor: Actor, row: PreviewRow): Preview {
   const { token: _, modeByDefault: __, nodeEndpoint, upstream, via, ...terms } = termsOf(row);
-  const [revoked, active] = [row.status === "revoked", statusOf(store, row) === "active"];
+  const status = statusOf(store, row);
+  const revoked = status === "revoked";
   return {
     id: row.id,
     ...ownerOf(row),
@@ -115,10 +115,8 @@ export function viewPreview(store: Store, actor: Actor, row: PreviewRow): Previe
     label: row.label,
     port: row.port,
     url: publicOrigin(store.settings, row.label),
-    status: statusOf(store, row),
-    connected: active
-      ? isConnected(store, via ?? (nodeEndpoint || upstream ? undefined : `tunnel:${row.sandbox_id}`))
-      : null,
+    status,
+    connected: status === "active" ? isConnected(store, viaOf(row, { via, nodeEndpoint, upstream })) : null,
     ...terms,
     ...(actor.kind === "admin" ? { nodeEndpoint, upstream, via } : {}),
     description: row.description,

@@ -8,10 +8,12 @@ import type { Store } from "./store.ts";
 
 /** Refuses a preview that would leave its port, or a companion, more open than a higher rank has left it. */
 export function requireWithinRestrictions(store: Store, actor: Actor, row: PreviewRow): void {
-  for (const port of [row.port, ...(termsOf(row).companions ?? [])]) {
-    const asked = accessAt(port, row.port, row);
+  const access = accessOf(row);
+  for (const port of [row.port, ...(access.companions ?? [])]) {
+    const asked = accessAt(port, row.port, access);
     for (const limit of restrictionsOn(store, row.sandbox_id, port)) {
-      const setting = limit.rank > rankOf(actor) && widerSetting(asked, accessAt(port, limit.preview_port, limit));
+      const setting =
+        limit.rank > rankOf(actor) && widerSetting(asked, accessAt(port, limit.preview_port, accessOf(limit)));
       if (setting) throw outranked(`Port ${port} is restricted, and this would loosen its ${setting}.`, limit.rank);
     }
   }
@@ -55,7 +57,8 @@ function closeCompanion(store: Store, actor: Actor, restricted: PreviewRow): voi
   for (const other of store.all<PreviewRow>(listing, sandbox_id)) {
     const terms = termsOf(other);
     if (!terms.companions?.includes(port)) continue;
-    if (!widerSetting(accessAt(port, other.port, other), accessAt(port, port, restricted))) continue;
+    if (!widerSetting(accessAt(port, other.port, accessOf(other)), accessAt(port, port, accessOf(restricted))))
+      continue;
     const vouches = (it: RestrictionRow): boolean => it.rank >= rankOf(actor) && it.terms === storedTerms(other);
     if (restrictionsOn(store, sandbox_id, other.port).some(vouches)) continue;
     const left = terms.companions.filter((companion) => companion !== port);
@@ -68,8 +71,7 @@ function closeCompanion(store: Store, actor: Actor, restricted: PreviewRow): voi
 }
 
 /** What a preview's terms mean for one of its ports. */
-function accessAt(port: number, previewPort: number, row: PreviewRow | RestrictionRow): Access {
-  const access = accessOf(row);
+function accessAt(port: number, previewPort: number, access: Access): Access {
   return { ...access, openPaths: openPathsAt(port, previewPort, access.openPaths) };
 }
 

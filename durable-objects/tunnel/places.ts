@@ -1,3 +1,4 @@
+import { addToCount } from "../../src/core/counts.ts";
 import { MAX_STREAMS } from "../../src/tunnel/protocol.ts";
 
 /** What a preview or an address may have open even when others have filled the tunnel. */
@@ -33,13 +34,7 @@ export class Places {
 
   #count({ label, client }: Holder, change: number): void {
     this.#taken += change;
-    add(this.#byLabel, label, change);
-    add(this.#byClient, client, change);
+    addToCount(this.#byLabel, label, change);
+    addToCount(this.#byClient, client, change);
   }
-}
-
-function add(counts: Map<string, number>, key: string, change: number): void {
-  const count = (counts.get(key) ?? 0) + change;
-  if (count > 0) counts.set(key, count);
-  else counts.delete(key);
 }

@@ -42,6 +42,13 @@ export async function* everyItem<T>(list: (page: PageQuery) => Promise<List<T>>)
   } while (cursor);
 }
 
+/** The same as an array, of the first `most`. */
+export async function allOf<T>(list: (page: PageQuery) => Promise<List<T>>, most = Infinity): Promise<T[]> {
+  const items: T[] = [];
+  for await (const item of everyItem(list)) if (items.push(item) >= most) break;
+  return items;
+}
+
 /** Sends API requests and turns refusals into errors. */
 export class Transport {
   readonly #options: ClientOptions;

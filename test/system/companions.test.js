@@ -18,8 +18,7 @@ afterAll(() => Promise.all([gateway.stop(), app.stop(), api.stop()]));
 async function sandbox(input, options) {
   const box = await connectSandbox(gateway, input, options);
   onTestFinished(() => box.connector.stop());
-  const asGuest = (body) =>
-    send(`http://${box.guestAddress}/v1/self/expose`, { method: "POST", body: JSON.stringify(body) });
+  const asGuest = (body) => box.ask("POST expose", body);
   return { ...box, asGuest };
 }
 const companionOf = (link) => send(`${link}/__porthole/${api.port}/x`);

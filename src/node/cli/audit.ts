@@ -1,9 +1,10 @@
 import type { Command } from "commander";
 import type { AuditEvent } from "../../client/index.ts";
+import { allOf } from "../../client/transport.ts";
 import { detailsOf } from "../../client/wording.ts";
 import { gatewayClient } from "./gateway-client.ts";
 import { examples, parseCount } from "./options.ts";
-import { allOf, type Columns, printTable } from "./table.ts";
+import { type Columns, printTable } from "./table.ts";
 
 const COLUMNS: Columns<AuditEvent> = {
   TIME: ({ at }) => at.replace(/\.\d+/, ""),

@@ -1,8 +1,9 @@
 import { type Command, Option } from "commander";
 import type { ApiKey, Role } from "../../client/index.ts";
+import { allOf } from "../../client/transport.ts";
 import { gatewayClient } from "./gateway-client.ts";
 import { examples } from "./options.ts";
-import { allOf, type Columns, printTable, report, reportSecret, when } from "./table.ts";
+import { type Columns, printTable, report, reportSecret, when } from "./table.ts";
 
 const COLUMNS: Columns<ApiKey> = {
   ID: ({ id }) => id,

@@ -1,12 +1,13 @@
 import { type Command, Option } from "commander";
 import type { Link } from "../../client/index.ts";
+import { allOf } from "../../client/transport.ts";
 import { audienceOf } from "../../client/wording.ts";
 import { fromNow } from "../../core/time/relative-time.ts";
 import { findPreview } from "./find-preview.ts";
 import { gatewayClient } from "./gateway-client.ts";
 import { examples, parseDuration } from "./options.ts";
 import { printLink } from "./preview-output.ts";
-import { allOf, type Columns, printTable, reportSecret, when } from "./table.ts";
+import { type Columns, printTable, reportSecret, when } from "./table.ts";
 import { note, printJson } from "./terminal.ts";
 
 interface LinkOptions {

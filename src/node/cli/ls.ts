@@ -7,11 +7,12 @@ import type {
   PreviewQuery,
   SkippedRoute,
 } from "../../client/index.ts";
+import { allOf } from "../../client/transport.ts";
 import { portList, tierOf } from "../../client/wording.ts";
 import type { HostPort } from "../io/net.ts";
 import { gatewayClient, guestClient, guestOption } from "./gateway-client.ts";
 import { examples } from "./options.ts";
-import { allOf, type Columns, printTable, when } from "./table.ts";
+import { type Columns, printTable, when } from "./table.ts";
 import { note, printJson } from "./terminal.ts";
 
 interface ListOptions extends Pick<PreviewQuery, "status" | "search"> {

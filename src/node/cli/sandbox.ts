@@ -1,9 +1,10 @@
 import { type Command, Option } from "commander";
 import type { Sandbox, SandboxChanges, SandboxQuery, Tier } from "../../client/index.ts";
+import { allOf } from "../../client/transport.ts";
 import { TIERS } from "../../core/routes/route.ts";
 import { gatewayClient } from "./gateway-client.ts";
 import { examples, parseCount, parseDuration } from "./options.ts";
-import { allOf, type Columns, printTable, report, reportSecret, when } from "./table.ts";
+import { type Columns, printTable, report, reportSecret, when } from "./table.ts";
 import { printJson } from "./terminal.ts";
 
 interface Options extends Pick<SandboxQuery, "status"> {

@@ -2,6 +2,7 @@ import type { Command } from "commander";
 import { PortholeApiError, type SandboxWithToken, type SharedPreview } from "../../client/index.ts";
 import { checkApp } from "../connector/app-check.ts";
 import { Connector } from "../connector/connector.ts";
+import { findListeners } from "../connector/listening.ts";
 import { gatewayClient, requireGateway } from "./gateway-client.ts";
 import { serveInspectorPage } from "./inspector-page.ts";
 import { examples, type PortChoice, parsePort, parsePortAndProtocol, repeatable } from "./options.ts";
@@ -105,7 +106,9 @@ async function carry(
       announced = true;
       printPreview(preview, options);
       if (page) note(`Inspector: ${page} (on this machine only)`);
-      checkApp(connector.relay, preview).then(({ warning }) => warning && note(warning));
+      findListeners()
+        .then((listeners) => checkApp(connector.relay, preview, listeners))
+        .then(({ warning }) => warning && note(warning));
       note(`Sharing ${ports.map((port) => `localhost:${port}`).join(" and ")}. Ctrl-C ends it.`);
     },
   });

@@ -1,5 +1,4 @@
 import stringWidth from "string-width";
-import { everyItem, type List, type PageQuery } from "../../client/index.ts";
 import { fromNow } from "../../core/time/relative-time.ts";
 import { note, paint, plain, print, printJson } from "./terminal.ts";
 
@@ -24,12 +23,6 @@ export function printTable<T>(items: T[], columns: Columns<T>, json: boolean | u
       print(index === 0 ? paint("bold", line.trimEnd()) : line.trimEnd());
     }
   }
-}
-
-export async function allOf<T>(list: (page: PageQuery) => Promise<List<T>>, most = Infinity): Promise<T[]> {
-  const items: T[] = [];
-  for await (const item of everyItem(list)) if (items.push(item) >= most) break;
-  return items;
 }
 
 /** Prints a result as JSON, or else says in words what was done. */

@@ -3,7 +3,7 @@ import type { Preview } from "../../core/api/types.ts";
 import { mayTranslate } from "../../core/routes/host-mode.ts";
 import type { HeaderPairs } from "../../tunnel/protocol.ts";
 import { isListening } from "./destinations.ts";
-import { findListeners, type Listener } from "./listening.ts";
+import type { Listener } from "./listening.ts";
 import { callLocally, type LocalAnswer } from "./local-call.ts";
 import type { Relay } from "./relay.ts";
 
@@ -24,8 +24,8 @@ export function askApp(relay: Relay, port: number, target = "/", more: HeaderPai
 }
 
 /** Finds what a visitor would meet: whether each port listens, and then how the app answers `GET /`. */
-export async function checkApp(relay: Relay, preview: Preview): Promise<Finding> {
-  const ports = await checkPorts(preview, await findListeners());
+export async function checkApp(relay: Relay, preview: Preview, listeners: Listener[] | null): Promise<Finding> {
+  const ports = await checkPorts(preview, listeners);
   if (ports.result !== "ok" || preview.protocol !== "http") return ports;
   const answer = await checkAnswer(relay, preview);
   return { ...answer, warning: sentences(answer.warning, ports.warning) };

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { everyItem, type Porthole, PortholeApiError, type Preview, type SandboxHandle } from "../../client/index.ts";
+import { type Porthole, PortholeApiError, type Preview, type SandboxHandle } from "../../client/index.ts";
+import { allOf } from "../../client/transport.ts";
 import { askApp } from "./app-check.ts";
 import { type DialPolicy, mayDial } from "./destinations.ts";
 import { findListeners, type Listener, programOf } from "./listening.ts";
@@ -79,8 +80,7 @@ export class AutoExposer {
     const { client } = this.#options;
     const { sandbox: limits, orgId } = await client.self();
     const sandbox = client.sandbox(limits?.id ?? "");
-    const previews: Preview[] = [];
-    for await (const preview of everyItem((page) => sandbox.previews(page))) previews.push(preview);
+    const previews = await allOf((page) => sandbox.previews(page));
     if (previews.some((each) => each.port === port || each.companions?.includes(port))) return undefined;
     const [last] = (await sandbox.previews({ port, status: "all", limit: 1 })).items;
     if (last && last.revokedReason !== MADE_ROOM)

@@ -15,7 +15,7 @@ import { PortholeError } from "../../core/errors.ts";
 import { checkApp, checkPorts, type Finding } from "./app-check.ts";
 import type { Connector } from "./connector.ts";
 import type { DialPolicy } from "./destinations.ts";
-import { findListeners, listeningPorts } from "./listening.ts";
+import { findListeners, type Listener, reachablePorts } from "./listening.ts";
 
 /** What a sandbox may do about its own ports. The gateway, not this, enforces `maxPorts` and `maxSharing`. */
 export class Guest {
@@ -33,33 +33,35 @@ export class Guest {
   async expose(body: unknown): Promise<{ preview: GuestPreview; created: boolean }> {
     const input = this.#readInput(body);
     const { created, ...preview } = await (await this.#own()).expose(input);
-    return { created, preview: await this.#withCheck(preview) };
+    return { created, preview: await this.#withCheck(preview, await findListeners()) };
   }
 
   async declare(body: unknown): Promise<List<GuestPreview>> {
     const entries = Array.isArray(body) ? body : (body as { previews?: unknown } | null)?.previews;
     if (!Array.isArray(entries)) throw new PortholeError("bad_request", "previews: must be an array");
     const { items } = await (await this.#own()).declare(entries.map((entry) => this.#readInput(entry)));
-    return { items: await Promise.all(items.map((item) => this.#withCheck(item))), nextCursor: null };
+    const listeners = await findListeners();
+    return { items: await Promise.all(items.map((item) => this.#withCheck(item, listeners))), nextCursor: null };
   }
 
   async list(status: PreviewQuery["status"]): Promise<GuestPorts> {
-    const [sandbox, ports, listeners] = [await this.#own(), await listeningPorts(), await findListeners()];
+    const [sandbox, listeners] = [await this.#own(), await findListeners()];
     const items: GuestPreview[] = [];
     for await (const item of everyItem((page) => sandbox.previews({ ...page, status }))) {
       items.push(withFinding(item, await checkPorts(item, listeners)));
     }
-    return { items, nextCursor: null, listening: ports?.filter((port) => port !== this.#policy.guestPort) ?? null };
+    const listening = listeners && reachablePorts(listeners).filter((port) => port !== this.#policy.guestPort);
+    return { items, nextCursor: null, listening };
   }
 
   async unexpose(port: number, body: unknown): Promise<Preview | NotExposed> {
     return (await this.#own()).unexpose(port, (body as { reason?: string } | null)?.reason);
   }
 
-  async #withCheck(preview: SharedPreview): Promise<GuestPreview> {
+  async #withCheck(preview: SharedPreview, listeners: Listener[] | null): Promise<GuestPreview> {
     const { relay, problems } = this.#connector;
     problems.noteCompanions(preview.port, preview.companions);
-    const finding = await checkApp(relay, preview);
+    const finding = await checkApp(relay, preview, listeners);
     return { ...withFinding(preview, finding), check: { result: finding.result, status: finding.status } };
   }
 

@@ -35,9 +35,9 @@ export async function findListeners(): Promise<Listener[] | null> {
 }
 
 /** The TCP ports that accept connections on loopback. */
-export async function listeningPorts(): Promise<number[] | null> {
-  const ports = (await findListeners())?.filter(({ reachable }) => reachable).map(({ port }) => port);
-  return ports ? [...new Set(ports)].sort((a, b) => a - b) : null;
+export function reachablePorts(listeners: Listener[]): number[] {
+  const ports = listeners.filter(({ reachable }) => reachable).map(({ port }) => port);
+  return [...new Set(ports)].sort((a, b) => a - b);
 }
 
 /** The name of the program behind a socket. Another user's cannot be seen. */

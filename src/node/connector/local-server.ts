@@ -1,5 +1,6 @@
 import http from "node:http";
 import { PortholeApiError } from "../../client/transport.ts";
+import { parseJson } from "../../core/api/json-body.ts";
 import { PortholeError } from "../../core/errors.ts";
 import { hostnameOf, isLoopbackHost } from "../../core/http/hosts.ts";
 
@@ -71,9 +72,5 @@ async function readJson(request: http.IncomingMessage): Promise<unknown> {
     if (size > MAX_BODY_BYTES) throw new PortholeError("too_large", "The body is larger than 1 MiB.");
     chunks.push(chunk);
   }
-  try {
-    return JSON.parse(new TextDecoder().decode(Buffer.concat(chunks)).trim() || "{}");
-  } catch {
-    throw new PortholeError("bad_request", "The body is not valid JSON.");
-  }
+  return parseJson(new TextDecoder().decode(Buffer.concat(chunks)).trim() || "{}");
 }

@@ -1,5 +1,6 @@
 import net from "node:net";
 import { addressOf, clientKey } from "../../core/access/network.ts";
+import { addToCount } from "../../core/counts.ts";
 import type { PortRange } from "../../core/settings/settings.ts";
 import { windowBudget } from "../../tunnel/window.ts";
 import { formatHostPort, listen } from "../io/net.ts";
@@ -55,18 +56,12 @@ export class PublicPorts {
     if (this.#open.size >= MAX_CONNECTIONS || (this.#byClient.get(client) ?? 0) >= MAX_PER_CLIENT)
       return cutOff(socket);
     this.#open.add(socket);
-    this.#count(client, 1);
+    addToCount(this.#byClient, client, 1);
     const headers = localHeaders(this.#own, { call: "tcp", port, clientIp });
     const url = `http://${formatHostPort(this.#own)}/`;
     // A refusal is in the Worker's log. The client can be told nothing: it speaks some other protocol.
     await carryTcp(socket, { url, headers, budget: this.#budget, direct: true }).catch(() => undefined);
     this.#open.delete(socket);
-    this.#count(client, -1);
-  }
-
-  #count(client: string, change: number): void {
-    const count = (this.#byClient.get(client) ?? 0) + change;
-    if (count > 0) this.#byClient.set(client, count);
-    else this.#byClient.delete(client);
+    addToCount(this.#byClient, client, -1);
   }
 }

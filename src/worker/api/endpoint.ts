@@ -1,11 +1,12 @@
 import type { OpenAPIHono, RouteConfig } from "@hono/zod-openapi";
 import * as z from "zod";
 import type { Actor } from "../../core/access/actor.ts";
+import { parseJson } from "../../core/api/json-body.ts";
 import { bearerOf } from "../../core/credentials/secrets.ts";
 import { PortholeError } from "../../core/errors.ts";
 import { check } from "../../core/routes/fields.ts";
 import { actorOf, type Manage, managerFor } from "../directory/manage.ts";
-import { checkDeclaredLength, parseJson, readText } from "../transport/bodies.ts";
+import { checkDeclaredLength, readText } from "../transport/bodies.ts";
 import type { AppEnv, Visit } from "../visit/visit.ts";
 import { failure } from "./outputs.ts";
 

@@ -1,5 +1,6 @@
 import { otherOrigin } from "../../core/access/fetch-metadata.ts";
 import { clientKey } from "../../core/access/network.ts";
+import { parseJson } from "../../core/api/json-body.ts";
 import { isPageReport, MAX_REPORT_BYTES, type ProblemReport, problemOf } from "../../core/api/problem-report.ts";
 import { noSuchPreview, PortholeError } from "../../core/errors.ts";
 import { hostModeOf, mayTranslate } from "../../core/routes/host-mode.ts";
@@ -7,7 +8,7 @@ import { upstreamBase } from "../../core/routes/route.ts";
 import { publicOrigin } from "../../core/settings/settings.ts";
 import { PROBLEMS_PATH } from "../../core/translation/addresses.ts";
 import { tunnelFor } from "../bindings/objects.ts";
-import { parseJson, readText } from "../transport/bodies.ts";
+import { readText } from "../transport/bodies.ts";
 import type { Carrier } from "../transport/tunnel-call.ts";
 import { countReport } from "../visit/rate-limits.ts";
 import type { Visit } from "../visit/visit.ts";

@@ -70,14 +70,6 @@ export async function readText(body: ReadableStream<Uint8Array> | null, limits: 
   }
 }
 
-export function parseJson(text: string): unknown {
-  try {
-    return JSON.parse(text);
-  } catch {
-    throw new PortholeError("bad_request", "The body is not valid JSON.");
-  }
-}
-
 export async function readForm(request: Request): Promise<URLSearchParams> {
   checkDeclaredLength(request.headers, FORM_LIMITS.bytes);
   return new URLSearchParams(await readText(request.body, FORM_LIMITS));
