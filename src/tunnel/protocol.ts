@@ -41,6 +41,21 @@ export interface OpenHead {
   compress?: Coding | undefined;
   /** The sandbox has just woken, and the port may take this long to open. */
   waitMs?: number | undefined;
+  /** The body that the gateway holds for this URL. A connector that does not know the field sends the app's in full. */
+  held?: HeldBody | undefined;
+  /** The gateway asks for itself, to fill its cache. No visitor waits, so the request gives way to theirs. */
+  background?: true | undefined;
+  /** A browser asks for a document, and can be told of its modules. */
+  preload?: true | undefined;
+}
+
+/** Describes the app's own bytes, as they are before the connector compresses them. */
+export interface HeldBody {
+  /** In base64url. */
+  sha256: string;
+  length: number;
+  /** The gateway has them compressed, so they will not do for an answer that may not be. */
+  compressed: boolean;
 }
 
 /** The payload of `head`. A WebSocket or TCP stream that is open says 101. */
@@ -49,6 +64,10 @@ export interface ResponseHead {
   /** The app's own, even when the connector has compressed the body. */
   headers: HeaderPairs;
   compressed?: Coding | undefined;
+  /** The app's body is the one that the gateway holds, so none follows. */
+  same?: true | undefined;
+  /** The paths of the modules that the document imports. They are the connector's word, and are not yet checked. */
+  preload?: string[] | undefined;
 }
 
 /** The payload of `end` on a WebSocket stream. */
@@ -92,21 +111,42 @@ export function readOpenHead({
   headers,
   compress,
   waitMs,
+  held,
+  background,
+  preload,
 }: Record<string, unknown>): OpenHead {
   const known = kind === "http" || kind === "websocket" || kind === "tcp";
   const addressed = typeof to === "string" || (typeof to === "number" && Number.isInteger(to) && to > 0 && to < 65536);
   if (known && addressed && typeof method === "string" && typeof target === "string" && isPairs(headers)) {
     const head: OpenHead = { kind, to, method, target, headers, compress: isCoding(compress) ? compress : undefined };
     if (typeof waitMs === "number") head.waitMs = waitMs;
+    if (isHeldBody(held)) head.held = held;
+    if (background === true) head.background = true;
+    if (preload === true) head.preload = true;
     return head;
   }
   throw new ProtocolError("malformed open");
 }
 
-export function readResponseHead({ status, headers, compressed }: Record<string, unknown>): ResponseHead {
+function isHeldBody(value: unknown): value is HeldBody {
+  const { sha256, length, compressed } = (value ?? {}) as Record<string, unknown>;
+  return typeof sha256 === "string" && typeof length === "number" && typeof compressed === "boolean";
+}
+
+export function readResponseHead({
+  status,
+  headers,
+  compressed,
+  same,
+  preload,
+}: Record<string, unknown>): ResponseHead {
   const coded = compressed === undefined || isCoding(compressed);
-  if (typeof status === "number" && Number.isInteger(status) && isPairs(headers) && coded)
-    return { status, headers, compressed };
+  if (typeof status === "number" && Number.isInteger(status) && isPairs(headers) && coded) {
+    const head: ResponseHead = { status, headers, compressed };
+    if (same === true) head.same = true;
+    if (Array.isArray(preload)) head.preload = preload.filter((path) => typeof path === "string");
+    return head;
+  }
   throw new ProtocolError("malformed head");
 }
 
