@@ -2,6 +2,7 @@
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
+import { PortholeGuest } from "../../src/client/guest.ts";
 import { makeCertificate } from "../../test/support/certificate.js";
 import { gatewayAt, scratch, startGateway } from "../../test/support/gateway.js";
 import { send } from "../../test/support/http.js";
@@ -26,16 +27,18 @@ export async function startFarPorthole(appPort, links, { flags, certFile }) {
     PORTHOLE_TOKEN: connectorToken,
     NODE_EXTRA_CA_CERTS: certFile,
   };
-  const connector = startCli(["connect", "--no-guest"], { env });
+  const guestPort = await freePort();
+  const connector = startCli(["connect", "--guest-addr", `127.0.0.1:${guestPort}`], { env });
+  const guest = new PortholeGuest({ url: `http://127.0.0.1:${guestPort}` });
   await connector.waitFor(/Connected/);
   await sleep(1000);
   return {
     sandbox,
     pids: { serve: gateway.process.child.pid, connector: connector.child.pid },
-    /** A link to a new preview, of which the gateway has cached nothing. */
-    async freshUrl() {
-      await api("DELETE", `/v1/sandboxes/box/previews/${appPort}`);
-      return (await api("POST", "/v1/sandboxes/box/previews", { port: appPort })).json.shareUrl;
+    /** A link to a new preview, made through the connector. The gateway holds nothing of it yet. */
+    async freshUrl(fields) {
+      await guest.unexpose(appPort);
+      return (await guest.expose({ port: appPort, ...fields })).shareUrl;
     },
     stop: () => Promise.all([connector.stop(), gateway.stop()]).then(() => [visitor.stop(), sandbox.stop()]),
   };

@@ -1,7 +1,10 @@
 // `npm run bench [-- pages transfers traffic translation sync neighbours scale idle cluster standalone inspector profile]`: prints the tables of docs/reference/performance.md. Linux only; all on loopback.
+// BENCH_ROUNDS sets the rounds, BENCH_APP picks one app of `pages`, and BENCH_BASELINE names a built checkout to compare with.
 
 import { spawnSync } from "node:child_process";
+import { existsSync } from "node:fs";
 import { cpus } from "node:os";
+import { resolve } from "node:path";
 import { findOnPath } from "../lib/programs.mjs";
 import { benchCluster } from "./cluster.mjs";
 import { benchIdle } from "./idle.mjs";
@@ -49,15 +52,23 @@ if (
   process.exit(2);
 }
 
+const baseline = process.env.BENCH_BASELINE ? resolve(process.env.BENCH_BASELINE, "dist/porthole.mjs") : undefined;
+if (baseline && !existsSync(baseline)) {
+  console.error(`BENCH_BASELINE must name a built checkout, and ${baseline} is missing.`);
+  process.exit(2);
+}
+
 const goals = [];
 const row = (cells) => `| ${cells.join(" | ")} |`;
 const report = {
   rounds: Number(process.env.BENCH_ROUNDS ?? 5),
+  /** The command line of the build to compare with, if there is one. */
+  baseline,
   table: (headings, rows) =>
     console.log(["", row(headings), `|${"---|".repeat(headings.length)}`, ...rows.map(row)].join("\n")),
   goal(name, value, relation, limit) {
     const holds = relation === "≥" ? value >= limit : value <= limit;
-    goals.push([name, `${relation} ${limit}`, Number(value.toFixed(2)), holds ? "yes" : "**no**"]);
+    goals.push([name, `${relation} ${Number(limit.toFixed(2))}`, Number(value.toFixed(2)), holds ? "yes" : "**no**"]);
   },
 };
 
@@ -65,5 +76,7 @@ const workerd = String(spawnSync("node_modules/.bin/workerd", ["--version"]).std
 console.log(
   `${cpus().length} × ${cpus()[0].model}, Node ${process.versions.node}, ${workerd}, ${report.rounds} rounds`,
 );
+if (!baseline && chosen.some((part) => /traffic|sync/.test(part)))
+  console.log("BENCH_BASELINE names no other built checkout, so the rows that compare with one are left out.");
 for (const part of chosen) await PARTS[part](report);
 if (goals.length > 0) report.table(["Work", "Target", "Measured", "Holds"], goals);

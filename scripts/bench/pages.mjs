@@ -1,21 +1,33 @@
 // Page loads in Chromium across distance: the benchmark's headline.
+import { randomUUID } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import { chromium } from "playwright-core";
 import { trustingFlag } from "../../test/support/certificate.js";
 import { install } from "../apps/install.mjs";
 import { createProject } from "../apps/project.mjs";
-import { interleave, median } from "../lib/measure.mjs";
+import { interleave, median, medianRatio } from "../lib/measure.mjs";
 import { findChromium } from "../lib/programs.mjs";
 import { DASHBOARDS, title } from "./dashboard.mjs";
 import { DOMAIN, farCertificate, startFarPeer, startFarPorthole } from "./far.mjs";
 
 const LINKS = { visitor: { roundTripMs: 30, megabits: 50 }, sandbox: { roundTripMs: 60, megabits: 20 } };
-const LOCAL = "localhost";
 const PEER = "Caddy, `ssh -C -R`";
 const PORTHOLE = "Porthole";
-/** Each with the most that it may take, as a multiple of the peer's time. */
-const WORK = { "First visitor": 1.15, "Later visitor": 0.85, Reload: 1.1, "Hot update": 1.1 };
-const EDITS = 5;
+const NO_WARM = "Porthole, `--no-warm`";
+/** How long a link takes to reach its first visitor. */
+const HAND_OVER_MS = 10_000;
+const EDITS = 3;
+/** A ratio moves by this much between runs, so "no worse" allows for it. */
+const NOISE = 0.05;
+
+/** The timed columns. `most` is what Porthole may take in each app, as a multiple of the peer's time. */
+const WORK = {
+  first: { heading: "First visitor, after 10 s", most: { Vite: 0.8, "Next.js": 0.9 } },
+  later: { heading: "Later visitor, with cookies", most: { Vite: 0.8, "Next.js": 0.9 } },
+  reload: { heading: "Reload", most: { Vite: 0.66 + NOISE, "Next.js": 1.02 + NOISE } },
+  update: { heading: "Hot update", most: { Vite: 1.05 + NOISE, "Next.js": 1.05 + NOISE } },
+  atOnce: { heading: "First visitor, at once" },
+};
 
 let edits = 0;
 
@@ -23,7 +35,8 @@ let edits = 0;
 async function load(page, navigate) {
   await navigate({ waitUntil: "commit" });
   const renderedAt = await page.waitForFunction("window.renderedAt", undefined, { polling: 250, timeout: 90_000 });
-  await sleep(700);
+  // What the page still loads must not slow the next measurement.
+  await sleep(500);
   return (await renderedAt.jsonValue()) / 1000;
 }
 
@@ -47,32 +60,91 @@ async function hotUpdate(page, project) {
   return (shownAt - savedAt) / 1000;
 }
 
-async function measure(browser, project, target) {
-  const url = await target.freshUrl();
-  const visit = async (work) => {
-    const context = await browser.newContext();
-    const page = await context.newPage();
-    const sentBefore = target.sandbox?.up.bytes;
-    const seconds = await load(page, (options) => page.goto(url, options));
-    const megabytes = (target.sandbox?.up.bytes - sentBefore) / 1e6;
-    const more = await work?.(page);
-    await context.close();
-    return { seconds, megabytes, ...more };
-  };
-  const first = await visit();
-  const later = await visit(async (page) => {
-    const reload = await load(page, (options) => page.reload(options));
-    const updates = [];
-    while (updates.length < EDITS) updates.push(await hotUpdate(page, project));
-    return { reload, update: median(updates) };
+/** Opens `url` with an empty browser cache. `stay` may go on with the page, and measure more. */
+async function visit({ browser, sandbox }, url, { cookies = [], stay } = {}) {
+  const context = await browser.newContext();
+  await context.addCookies(cookies);
+  const page = await context.newPage();
+  const sentBefore = sandbox.up.bytes;
+  const seconds = await load(page, (options) => page.goto(url, options));
+  const megabytes = (sandbox.up.bytes - sentBefore) / 1e6;
+  const more = await stay?.(page);
+  await context.close();
+  return { seconds, megabytes, ...more };
+}
+
+/** A first visitor, and then one with an app cookie of their own, who reloads and sees edits. */
+async function twoVisitors(scene, url) {
+  const first = await visit(scene, url);
+  const later = await visit(scene, url, {
+    cookies: [{ name: "visitor", value: randomUUID(), url: new URL(url).origin }],
+    async stay(page) {
+      const reload = await load(page, (options) => page.reload(options));
+      const updates = [];
+      while (updates.length < EDITS) updates.push(await hotUpdate(page, scene.project));
+      return { reload, update: median(updates) };
+    },
   });
   return {
-    times: [first.seconds, later.seconds, later.reload, later.update],
-    sent: [first.megabytes, later.megabytes],
+    first: first.seconds,
+    later: later.seconds,
+    reload: later.reload,
+    update: later.update,
+    sentFirst: first.megabytes,
+    sentLater: later.megabytes,
   };
 }
 
-export async function benchPages({ rounds, table, goal }) {
+/** Gives each row's samples. Only one thing happens at a time, the wait for a first visitor included. */
+async function measure(rounds, { browser, project, peer, porthole }) {
+  const viaPeer = { browser, project, sandbox: peer.sandbox };
+  const viaPorthole = { browser, project, sandbox: porthole.sandbox };
+  const atOnce = async (fields) => (await visit(viaPorthole, await porthole.freshUrl(fields))).seconds;
+  // The dev server compiles, and every process warms up.
+  await twoVisitors(viaPeer, peer.freshUrl());
+  await twoVisitors(viaPorthole, await porthole.freshUrl());
+
+  const runs = {
+    peer: () => twoVisitors(viaPeer, peer.freshUrl()),
+    async handedOver() {
+      const url = await porthole.freshUrl();
+      await sleep(HAND_OVER_MS);
+      return twoVisitors(viaPorthole, url);
+    },
+    duringWalk: () => atOnce(),
+    withoutWalk: () => atOnce({ warm: false }),
+  };
+  const samples = await interleave(rounds, runs, (run) => run());
+  return {
+    // The peer prepares nothing, so it does not matter when its first visitor comes.
+    [PEER]: samples.peer.map((sample) => ({ ...sample, atOnce: sample.first })),
+    [PORTHOLE]: samples.handedOver.map((sample, round) => ({ ...sample, atOnce: samples.duringWalk[round] })),
+    [NO_WARM]: samples.withoutWalk.map((seconds) => ({ atOnce: seconds })),
+  };
+}
+
+function print(name, samples, { table, goal }) {
+  const of = (row, field) => samples[row].map((sample) => sample[field]);
+  const cell = (row, field, digits) => median(of(row, field))?.toFixed(digits) ?? "";
+  const ratio = (field, base) => medianRatio(of(PORTHOLE, field), of(base, field));
+  const fields = Object.keys(WORK);
+  const rows = Object.keys(samples).map((row) => [
+    row,
+    ...fields.map((field) => cell(row, field, 2)),
+    cell(row, "sentFirst", 1),
+    cell(row, "sentLater", 1),
+  ]);
+  table(
+    [`${name}, seconds`, ...fields.map((field) => WORK[field].heading), "MB from the sandbox: first", "later"],
+    [...rows, ["Porthole × Caddy", ...fields.map((field) => ratio(field, PEER).toFixed(2)), "", ""]],
+  );
+  for (const [field, { heading, most }] of Object.entries(WORK)) {
+    if (most) goal(`${name}: ${heading}, × the peer`, ratio(field, PEER), "≤", most[name]);
+  }
+  goal(`${name}: ${WORK.atOnce.heading}, × \`--no-warm\``, ratio("atOnce", NO_WARM), "≤", 1 + NOISE);
+}
+
+export async function benchPages(report) {
   const certificate = await farCertificate();
   const args = [
     `--host-resolver-rules=MAP *.${DOMAIN} 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE localhost`,
@@ -84,35 +156,12 @@ export async function benchPages({ rounds, table, goal }) {
     const project = await createProject(install(`dashboard-${name}`.toLowerCase(), app).root, app);
     project.serve(app.command(project.port));
     await project.listening();
-    const targets = {
-      [LOCAL]: { freshUrl: () => project.origin },
-      [PEER]: await startFarPeer(project.port, LINKS, certificate),
-      [PORTHOLE]: await startFarPorthole(project.port, LINKS, certificate),
-    };
+    const peer = await startFarPeer(project.port, LINKS, certificate);
+    const porthole = await startFarPorthole(project.port, LINKS, certificate);
     try {
-      // The dev server compiles, and every process warms up.
-      await interleave(1, targets, (target) => measure(browser, project, target));
-      const samples = await interleave(rounds, targets, (target) => measure(browser, project, target));
-      const cells = (row, field, digits) =>
-        samples[row][0][field].map((_, i) =>
-          median(samples[row].map((sample) => sample[field][i]))
-            .toFixed(digits)
-            .replace("NaN", ""),
-        );
-      const ratios = Object.keys(WORK).map((_, i) =>
-        median(samples[PORTHOLE].map(({ times }, round) => times[i] / samples[PEER][round].times[i])),
-      );
-      table(
-        [`${name}, seconds`, ...Object.keys(WORK), "MB from the sandbox: first", "later"],
-        [
-          ...Object.keys(targets).map((row) => [row, ...cells(row, "times", 2), ...cells(row, "sent", 1)]),
-          ["Porthole × Caddy", ...ratios.map((ratio) => ratio.toFixed(2)), "", ""],
-        ],
-      );
-      for (const [i, [work, limit]] of Object.entries(WORK).entries())
-        goal(`${name}: ${work}, × the peer`, ratios[i], "≤", limit);
+      print(name, await measure(report.rounds, { browser, project, peer, porthole }), report);
     } finally {
-      await Promise.all([project.stop(), ...Object.values(targets).map((target) => target.stop?.())]);
+      await Promise.all([project.stop(), peer.stop(), porthole.stop()]);
     }
   }
   await browser.close();

@@ -1,4 +1,4 @@
-// The origin that everything fronts, and the other proxies.
+// The origins that everything fronts, and the other proxies.
 import { execFileSync } from "node:child_process";
 import { randomBytes } from "node:crypto";
 import { chmodSync, mkdirSync, writeFileSync } from "node:fs";
@@ -53,14 +53,9 @@ export function startOrigin() {
   );
 }
 
-export function startNginx(origin) {
-  const directory = scratch();
-  return nginx(
-    directory,
-    (port) => `access_log ${directory}/log; upstream app { server 127.0.0.1:${origin.port}; keepalive 64; }
-    server { listen 127.0.0.1:${port}; location / {
-      proxy_pass http://app; proxy_http_version 1.1; proxy_set_header Connection ""; proxy_max_temp_file_size 0; } }`,
-  );
+export async function startSmallApp() {
+  const port = await freePort();
+  return target(port, start(process.execPath, [join(import.meta.dirname, "small-app.mjs"), port]));
 }
 
 export async function startPassThrough(origin) {
@@ -124,7 +119,7 @@ export async function startSshTunnel(port, { flags = [], reach = (sshd) => sshd 
   return { port: remotePort, processes: [ssh, sshd] };
 }
 
-export async function startCaddyOverSsh(origin) {
-  const { port, processes } = await startSshTunnel(origin.port);
+export async function startCaddyOverSsh(origin, upstreamPort = origin.port) {
+  const { port, processes } = await startSshTunnel(upstreamPort);
   return startCaddy(origin, port, ...processes);
 }

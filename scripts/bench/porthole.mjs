@@ -2,6 +2,7 @@ import { openSync } from "node:fs";
 import { join } from "node:path";
 import { gatewayAt, SECRETS, scratch, sign } from "../../test/support/gateway.js";
 import { PAGE, send } from "../../test/support/http.js";
+import { workerdOf } from "../lib/measure.mjs";
 import { freePort, startCli } from "../lib/processes.mjs";
 import { DOMAIN, farCertificate } from "./far.mjs";
 
@@ -26,15 +27,19 @@ export function controllerRoutes(count) {
   }));
 }
 
-/** `porthole serve` with its log going to a file. */
-export async function startPorthole(origin, routes) {
+/** `porthole serve` with its log going to a file. `cli` may name another build's command line. */
+export async function startServe(cli) {
   const port = await freePort();
   const data = scratch();
   const env = { ...SECRETS, ...UNLIMITED };
   const args = ["serve", "--domain", "preview.localhost", "--addr", `127.0.0.1:${port}`, "--data", data];
-  const serve = startCli(args, { env, stdout: openSync(join(data, "log"), "a") });
+  const serve = startCli(args, { cli, env, stdout: openSync(join(data, "log"), "a") });
   await serve.waitFor(/Listening/);
-  return setUpTargets({ ...gatewayAt(port), stop: serve.stop }, origin, routes);
+  return { ...gatewayAt(port), cli, pid: workerdOf(serve), stop: serve.stop };
+}
+
+export async function startPorthole(origin, routes, cli) {
+  return setUpTargets(await startServe(cli), origin, routes);
 }
 
 /** The same behind its TLS listener, which the connector dials too. */
@@ -69,6 +74,7 @@ export async function startPortholeWithTls(origin) {
 /** Fills a gateway with `routes` routes. Gives a direct and a tunnelled target, each with a session cookie. */
 export async function setUpTargets(gateway, origin, routes) {
   const connector = startCli(["connect", "--no-guest"], {
+    cli: gateway.cli,
     env: {
       ...gateway.env,
       PORTHOLE_TOKEN: (await gateway.api("POST", "/v1/sandboxes", { id: "box" })).json.connectorToken,

@@ -6,7 +6,7 @@ import { scratch } from "../../test/support/gateway.js";
 import { builtWorker, startBareWorkerd } from "../lib/bare-workerd.mjs";
 import { start } from "../lib/processes.mjs";
 import { smallRequests } from "./load.mjs";
-import { startOrigin, startPassThrough } from "./peers.mjs";
+import { startPassThrough, startSmallApp } from "./peers.mjs";
 import { setUpTargets, UNLIMITED } from "./porthole.mjs";
 
 const SECONDS = 10;
@@ -23,7 +23,7 @@ const KINDS = {
 };
 
 export async function benchProfile({ table }) {
-  const origin = await startOrigin();
+  const origin = await startSmallApp();
   const edit = (config) => config.replace("services = [", 'v8Flags = ["--perf-basic-prof"], services = [');
   const porthole = async (transport) => {
     const gateway = await startBareWorkerd(builtWorker(), { edit, env: UNLIMITED });

@@ -1,6 +1,13 @@
-import { median, peakGrowth } from "../lib/measure.mjs";
+import { setTimeout as sleep } from "node:timers/promises";
+import { cpuMs, interleave, median, medianRatio, peakGrowth } from "../lib/measure.mjs";
+import { CLI } from "../lib/processes.mjs";
 import { startCappedGateway } from "./capped-heap.mjs";
-import { controllerRoutes } from "./porthole.mjs";
+import { controllerRoutes, startServe } from "./porthole.mjs";
+
+const ROUTES = 50_000;
+/** It gets a 404 from the Worker alone, so it waits for the thread and makes no work for the table. */
+const PROBE_PATH = "/nothing";
+const PROBE_EVERY_MS = 20;
 
 /** Logs how many rows each sync has written, by SQLite's own count. */
 const COUNT_ROWS = `
@@ -29,12 +36,16 @@ function largestSet(count) {
   }));
 }
 
-async function measure(count) {
+async function syncAll(gateway, body, count) {
+  if ((await gateway.sync(body)).json.applied !== count) throw new Error("A sync was not applied.");
+}
+
+async function measureSize(count) {
   const gateway = await startCappedGateway(OLD_SPACE_MIB, { addition: COUNT_ROWS });
   const body = JSON.stringify({ routes: count > 50_000 ? largestSet(count) : controllerRoutes(count) });
   const timed = async () => {
     const started = performance.now();
-    if ((await gateway.sync(body)).json.applied !== count) throw new Error("A sync was not applied.");
+    await syncAll(gateway, body, count);
     return (performance.now() - started) / 1000;
   };
   await gateway.sync([]);
@@ -56,11 +67,9 @@ async function measure(count) {
   };
 }
 
-export async function benchSync({ rounds, table, goal }) {
-  const samples = new Map([5000, 50_000, 200_000].map((count) => [count, []]));
-  for (let round = 0; round < rounds; round++) for (const [count, list] of samples) list.push(await measure(count));
-  const of = (count, name, pick = median) => pick(samples.get(count).map((sample) => sample[name]));
-  const most = (values) => Math.max(...values);
+async function compareSizes({ table, goal }) {
+  const sizes = new Map();
+  for (const count of [5000, ROUTES, 200_000]) sizes.set(count, await measureSize(count));
   table(
     [
       "Routes",
@@ -71,13 +80,64 @@ export async function benchSync({ rounds, table, goal }) {
       "Peak heap, MB",
       "Process growth, MB",
     ],
-    [...samples.keys()].map((count) => [
-      ...[count, of(count, "megabytes").toFixed(1), of(count, "first").toFixed(2), of(count, "again").toFixed(2)],
-      ...[of(count, "rows", most), of(count, "heap", most).toFixed(0), of(count, "resident").toFixed(0)],
+    [...sizes].map(([count, { megabytes, first, again, rows, heap, resident }]) => [
+      ...[count, megabytes.toFixed(1), first.toFixed(2), again.toFixed(2)],
+      ...[rows, heap.toFixed(0), resident.toFixed(0)],
     ]),
   );
-  goal("Sync of 50,000 routes, s", of(50_000, "first"), "≤", 5);
-  goal("Its peak heap, plus the body twice, MB", of(50_000, "heap", most) + 2 * of(50_000, "megabytes"), "≤", 128);
-  goal("Its time per route, × that of 5,000", of(50_000, "first") / of(5000, "first") / 10, "≤", 1.5);
-  goal("Rows written by an unchanged sync", of(50_000, "rows", most), "≤", 0);
+  const { first, heap, megabytes, rows } = sizes.get(ROUTES);
+  goal("Sync of 50,000 routes, s", first, "≤", 5);
+  goal("Its peak heap, plus the body twice, MB", heap + 2 * megabytes, "≤", 128);
+  goal("Its time per route, × that of 5,000", first / sizes.get(5000).first / 10, "≤", 1.5);
+  goal("Rows written by an unchanged sync", rows, "≤", 0);
+}
+
+/** The longest that another request waits while `work` runs, in ms. */
+async function longestStall(gateway, work) {
+  let going = true;
+  let longest = 0;
+  const probe = async () => {
+    for (; going; await sleep(PROBE_EVERY_MS)) {
+      const started = performance.now();
+      await gateway.api("GET", PROBE_PATH);
+      longest = Math.max(longest, performance.now() - started);
+    }
+  };
+  const done = work().finally(() => {
+    going = false;
+  });
+  await Promise.all([done, probe()]);
+  return longest;
+}
+
+/** What a set costs a fresh `porthole serve`. */
+async function measureCost(cli, body) {
+  const gateway = await startServe(cli);
+  await gateway.sync([]);
+  await gateway.api("GET", PROBE_PATH);
+  const before = cpuMs(gateway.pid);
+  const stall = await longestStall(gateway, () => syncAll(gateway, body, ROUTES));
+  const cpu = cpuMs(gateway.pid) - before;
+  await gateway.stop();
+  return { cpu, stall };
+}
+
+async function compareBuilds({ rounds, baseline, table, goal }) {
+  const body = Buffer.from(JSON.stringify({ routes: controllerRoutes(ROUTES) }));
+  const builds = baseline ? { Porthole: CLI, Baseline: baseline } : { Porthole: CLI };
+  const samples = await interleave(rounds, builds, (cli) => measureCost(cli, body));
+  const of = (name, field) => samples[name].map((sample) => sample[field]);
+  table(
+    ["A fresh sync of 50,000 routes", "CPU, ms", "Longest stall of other requests, ms"],
+    Object.keys(builds).map((name) => [name, median(of(name, "cpu")), median(of(name, "stall")).toFixed(0)]),
+  );
+  if (!baseline) return;
+  const ratio = (field) => medianRatio(of("Porthole", field), of("Baseline", field));
+  goal("CPU of a fresh sync of 50,000 routes, × the baseline", ratio("cpu"), "≤", 1.4);
+  goal("Its longest stall of other requests, × the baseline", ratio("stall"), "≤", 1);
+}
+
+export async function benchSync(report) {
+  await compareBuilds(report);
+  await compareSizes(report);
 }

@@ -59,7 +59,7 @@ export async function benchTransfers({ rounds, table, goal }) {
   })) {
     for (const [name, begin] of Object.entries({ "Caddy, `ssh -C -R`": startFarPeer, Porthole: startFarPorthole })) {
       const target = await begin(port, links, certificate);
-      const url = await target.freshUrl();
+      const url = await target.freshUrl({ warm: false });
       const downloads = [];
       const uploads = [];
       try {

@@ -34,6 +34,11 @@ export function median(values) {
   return values.toSorted((a, b) => a - b)[values.length >> 1];
 }
 
+/** Compares two targets within each round, since a machine's speed changes between rounds. */
+export function medianRatio(ours, theirs) {
+  return median(ours.map((value, round) => value / theirs[round]));
+}
+
 /** Every round visits every target, starting at another each time. Gives the samples by name. */
 export async function interleave(rounds, targets, measure) {
   const names = Object.keys(targets);

@@ -59,8 +59,8 @@ export function start(command, args, { env, stdout = "pipe", ...options } = {}) 
   return handle;
 }
 
-export function startCli(args, { node = process.execPath, ...options } = {}) {
-  return start(node, [CLI, ...args], options);
+export function startCli(args, { node = process.execPath, cli = CLI, ...options } = {}) {
+  return start(node, [cli, ...args], options);
 }
 
 export async function listenOn(server, port = 0, host = "127.0.0.1") {
