@@ -16,6 +16,7 @@ interface Attachment extends TunnelDial {
   retired?: true;
   /** What its `hello` said. Unset until then, and for good if its connector is from before there were calls. */
   takesCalls?: boolean;
+  hashes?: boolean;
 }
 
 type Refusal = [code: number, reason: string];
@@ -96,6 +97,12 @@ export class Connections {
   async waitFor(epoch: number, ms: number): Promise<Connection | undefined> {
     await this.#waiting.wait(ms);
     return this.pick(epoch);
+  }
+
+  /** Whether the connector can tell that an answer's body is one that the gateway holds. */
+  get hashes(): boolean {
+    for (const { about } of this.#open.values()) if (about.hashes) return true;
+    return false;
   }
 
   takesCalls(connection: Connection): boolean {
@@ -185,7 +192,9 @@ export class Connections {
       firstId,
       onNotice(type, payload) {
         if (type !== RECORD.hello || about.takesCalls !== undefined) return;
-        about.takesCalls = decodeJson(payload).calls === true;
+        const hello = decodeJson(payload);
+        about.takesCalls = hello.calls === true;
+        about.hashes = hello.hashes === true;
         socket.serializeAttachment(about);
       },
     });

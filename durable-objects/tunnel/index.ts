@@ -23,6 +23,7 @@ import {
   type TunnelDial,
   type TunnelRequest,
 } from "../../src/worker/transport/tunnel-request.ts";
+import { CacheUse } from "./cache.ts";
 import { withAppsOwnTags } from "./compression.ts";
 import type { Connection } from "./connection.ts";
 import { Connections } from "./connections.ts";
@@ -32,7 +33,7 @@ import { type OpenRequest, OpenRequests } from "./open-requests.ts";
 import { Presence, SPACING_MS } from "./presence.ts";
 import { TunnelRecord } from "./record.ts";
 import { explain, sendRequest } from "./request.ts";
-import { relayResponse } from "./response.ts";
+import { type Answer, relayResponse } from "./response.ts";
 import { relayTcp } from "./tcp.ts";
 import { askToWake } from "./wake.ts";
 import { relayWebSocket } from "./websocket.ts";
@@ -51,6 +52,7 @@ export class Tunnel extends DurableObject<Env> {
   readonly #leases = new LeaseCheck<OpenRequest>(this.env, this.ctx, (pending, why) => {
     pending.ended = why === "revoked" ? "revoked" : "lost";
     pending.stream?.close(pending.ended);
+    pending.cache?.close();
   });
   readonly #presence: Presence = new Presence(this.env, {
     status: () => this.status(),
@@ -172,20 +174,23 @@ export class Tunnel extends DurableObject<Env> {
   }
 
   async #forward(details: TunnelRequest, request: Request): Promise<Response> {
-    this.#noteActivity();
+    if (!details.head.background) this.#noteActivity();
     const pending = await this.#requests.begin(details.lease, details.client);
     const done = (): void => this.#requests.finish(pending);
     request.signal.addEventListener("abort", done);
     this.#watch();
     try {
+      const { settings } = configOf(this.env);
+      pending.cache = this.#connections.hashes ? CacheUse.of(details, settings) : undefined;
+      if (pending.cache) details.head.held = await pending.cache.offer();
       const head = await this.#ask(pending, details, request);
       const stream = pending.stream as Stream;
       pending.answerBy = undefined;
-      const build: BuildResponse = (answer) => toVisitorResponse(answer, details.policy, configOf(this.env).settings);
+      const build: BuildResponse = (answer) => toVisitorResponse(answer, details.policy, settings);
       if (head.status === 101 && details.head.kind === "websocket")
         return relayWebSocket(stream, head, this.#memory, build, done);
       if (details.head.kind === "tcp") return relayTcp(stream, details.head, this.#memory.windows, done);
-      return relayResponse(stream, head, details, build, done);
+      return relayResponse(answerOf(head, stream, pending), details, build, done);
     } catch (error) {
       done();
       throw error;
@@ -207,6 +212,7 @@ export class Tunnel extends DurableObject<Env> {
       } catch {
         throw new PortholeError("too_large", "The request's headers are too large for a tunnel.");
       }
+      pending.stream.isOwn = details.head.background === true;
       try {
         pending.answerBy = steadyNow() + details.timeoutMs + waitMs;
         return await sendRequest(pending.stream, details, body, (bytes) => {
@@ -249,12 +255,20 @@ export class Tunnel extends DurableObject<Env> {
       if (dataRecords > this.#dataRecords && requests.length > 0) this.#noteActivity();
       this.#dataRecords = dataRecords;
       this.#memory.count();
+      for (const { cache } of requests) cache?.renew();
       if (live.length < connected) this.#presence.changed(SPACING_MS.connection);
       else if (this.#used || requests.length === 0) this.#presence.changed(SPACING_MS.activity);
       this.#used = false;
       if (requests.length > 0 || live.some(({ pingedAt }) => pingedAt !== undefined)) this.#watch();
     }, WATCH_MS);
   }
+}
+
+function answerOf(head: ResponseHead, stream: Stream, { cache, ended }: OpenRequest): Answer {
+  if (ended) throw new StreamReset(ended);
+  if (cache) return head.same ? cache.withKeptBody(head) : cache.keeping(head, stream);
+  if (head.same) throw new StreamReset("invalid");
+  return { head, source: stream };
 }
 
 function holdLeft({ startedAt }: OpenRequest, { hold }: TunnelRequest): number {

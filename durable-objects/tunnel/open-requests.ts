@@ -3,6 +3,7 @@ import { PortholeError } from "../../src/core/errors.ts";
 import { steadyNow } from "../../src/core/time/steady-clock.ts";
 import { MAX_STREAMS, type ResetCode } from "../../src/tunnel/protocol.ts";
 import type { Stream } from "../../src/tunnel/stream.ts";
+import type { CacheUse } from "./cache.ts";
 import { type Holder, Places } from "./places.ts";
 import { WaitingLine } from "./waiting-line.ts";
 
@@ -17,6 +18,7 @@ export interface OpenRequest extends Holder {
   lease: Lease | undefined;
   startedAt: number;
   stream?: Stream;
+  cache?: CacheUse | undefined;
   /** Why it may not go on, once its lease has lapsed. One that still waits for a connection has no stream to end. */
   ended?: ResetCode;
   /** When the app will have been silent for too long. Unset once it has answered. */
@@ -54,6 +56,7 @@ export class OpenRequests {
 
   finish(pending: OpenRequest): void {
     pending.stream?.close();
+    pending.cache?.close();
     if (!this.open.delete(pending)) return;
     this.#places.give(pending);
     this.#line.admitNext();

@@ -3,13 +3,23 @@ import { headerOf, type ResponseHead, StreamReset } from "../../src/tunnel/proto
 import type { Stream } from "../../src/tunnel/stream.ts";
 import { pipeOfLength } from "../../src/worker/transport/bodies.ts";
 import type { AppResponse, BuildResponse } from "../../src/worker/transport/responses.ts";
-import { type TunnelRequest, UNDO_HEADER } from "../../src/worker/transport/tunnel-request.ts";
+import { MODULES_HEADER, type TunnelRequest, UNDO_HEADER } from "../../src/worker/transport/tunnel-request.ts";
 import { headersOf } from "./compression.ts";
 
-/** Rebuilds the app's response from a stream. `done` is called when the stream is no longer needed. */
+/** A longer list of modules might not fit beside the app's own headers. */
+const MAX_MODULES_LENGTH = 32 * 1024;
+
+/** Where a body comes from: as a rule its stream, and otherwise the cache. */
+export type BodySource = Pick<Stream, "expect" | "takeIfComplete" | "read" | "onAbort">;
+
+export interface Answer {
+  head: ResponseHead;
+  source: BodySource;
+}
+
+/** Rebuilds the app's response. `done` is called when the stream is no longer needed. */
 export function relayResponse(
-  stream: Stream,
-  head: ResponseHead,
+  { head, source }: Answer,
   details: TunnelRequest,
   build: BuildResponse,
   done: () => void,
@@ -22,11 +32,13 @@ export function relayResponse(
   const respond = (body: AppResponse["body"]): Response => {
     const response = build({ status, headers, body });
     if (compressed && !passedOn) response.headers.set(UNDO_HEADER, ownLength ?? "");
+    const modules = details.head.preload && head.preload && JSON.stringify(head.preload);
+    if (modules && modules.length <= MAX_MODULES_LENGTH) response.headers.set(MODULES_HEADER, modules);
     return response;
   };
   const length = headerOf(headers, "content-length");
   const bodiless = details.head.method === "HEAD" || status === 204 || status === 205 || status === 304;
-  const pieces = stream.takeIfComplete();
+  const pieces = source.takeIfComplete();
   if (bodiless || pieces) {
     const body = pieces && !bodiless ? joinBytes(pieces) : null;
     if (body && length !== undefined && Number(length) !== body.length) throw new StreamReset("broken");
@@ -34,7 +46,7 @@ export function relayResponse(
     return respond(body);
   }
 
-  stream.expect(ownLength);
+  source.expect(ownLength);
   const { readable, writable } = pipeOfLength(length);
   const response = respond(readable);
   const writer = writable.getWriter();
@@ -43,12 +55,12 @@ export function relayResponse(
     writer.abort("The app's response was cut off.").catch(() => undefined);
     done();
   };
-  stream.onAbort = abort;
-  copy(stream, writer).then(done, abort);
+  source.onAbort = abort;
+  copy(source, writer).then(done, abort);
   return response;
 }
 
-async function copy(stream: Stream, writer: WritableStreamDefaultWriter): Promise<void> {
-  for (let chunk = await stream.read(); chunk; chunk = await stream.read()) await writer.write(chunk.bytes);
+async function copy(source: BodySource, writer: WritableStreamDefaultWriter): Promise<void> {
+  for (let chunk = await source.read(); chunk; chunk = await source.read()) await writer.write(chunk.bytes);
   await writer.close();
 }

@@ -14,8 +14,7 @@ export const TABLES = {
   servingNodes: { entries: 1000, bytes: 200 },
   orgCounts: { entries: 5000, bytes: 200 },
   writeAllowances: { entries: 5000, bytes: 150 },
-  hintedPages: { entries: 40, bytes: 64 * KIB },
-  latestPages: { entries: 1000, bytes: 400 },
+  arrivingAnswers: { entries: 100, bytes: 4 * KIB },
   tunnelIds: { entries: 2000, bytes: 250 },
   heldForFirstDial: { entries: 1000, bytes: 200 },
   checkedLeases: { entries: 500, bytes: 600 },
@@ -42,12 +41,12 @@ export const BUDGETS: Readonly<Record<BudgetName, number>> = {
   changes: 3 * CHANGES_PAGE_BYTES,
   /** Tunnels' streams, relayed sockets, bodies that are read whole, and a route sync. */
   streams: 36 * MIB,
-  /** Copying is synchronous, so there is one at a time. The largest is that of a WebSocket message. */
+  /** Copying is synchronous, so there is one at a time. The largest is a WebSocket message, or a body that is hashed. */
   copy: 16 * MIB,
   /** Decoders, editors, coders and pipes of the bodies that the Worker works on. */
   bodies: 12 * MIB,
   /** Bodies on their way into the cache. */
-  gathering: 4 * MIB,
+  gathering: 8 * MIB,
 };
 
 /** What all tunnels' windows may grow by. It is only credit: what arrives on it is counted under `streams`. */

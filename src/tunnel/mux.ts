@@ -57,7 +57,7 @@ export class Mux implements StreamHost {
   /** Only for a peer whose `hello` has said that it takes calls. */
   openCall(name: string): Stream {
     const stream = this.#open({ kind: "call", name });
-    stream.isCall = true;
+    stream.isOwn = true;
     return stream;
   }
 
@@ -141,7 +141,7 @@ export class Mux implements StreamHost {
 
   #countData(id: number): void {
     const stream = this.streams.get(id);
-    if (stream && !stream.isCall) this.dataRecords++;
+    if (stream && !stream.isOwn) this.dataRecords++;
   }
 
   #accept({ stream: id, payload }: WireRecord): void {
@@ -153,7 +153,7 @@ export class Mux implements StreamHost {
     const fields = decodeJson(payload);
     if (onCall && fields.kind === "call" && typeof fields.name === "string") {
       const stream = this.#add(id);
-      stream.isCall = true;
+      stream.isOwn = true;
       onCall(stream, fields.name);
     } else {
       const head = readOpenHead(fields);

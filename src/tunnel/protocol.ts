@@ -22,11 +22,16 @@ export const CLOSE = {
 /** How many requests may be open at once on one tunnel. */
 export const MAX_STREAMS = 1024;
 
+/** The largest body that a connector compares with one that the gateway holds. */
+export const MAX_HELD_BYTES: number = 16 * 1024 * 1024 - 1;
+
 export type { HeaderPairs };
 
 /** The payload of `hello`: what a connector can do beyond version 1. An older one sends none. */
 export interface Hello {
   calls: boolean;
+  /** It compares an answer with the body that an `open` says is `held`. */
+  hashes: boolean;
 }
 
 /** The payload of `open`, for every stream but a call. */

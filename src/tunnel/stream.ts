@@ -61,8 +61,8 @@ export class Stream {
   closeInfo: CloseInfo | undefined;
   /** The bytes that its reader has read and still holds, such as the pieces of an unfinished message. */
   bufferedByReader = 0;
-  /** Whether it carries a call of the gateway's own, and not a visitor's traffic. */
-  isCall = false;
+  /** Whether it carries a call or a request of the gateway's own, and not a visitor's traffic. */
+  isOwn = false;
 
   readonly #host: StreamHost;
   readonly #inbox = new Queue<Chunk>();

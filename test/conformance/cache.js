@@ -1,21 +1,25 @@
+import { randomBytes } from "node:crypto";
 import { gzipSync } from "node:zlib";
 import { expect, test } from "vitest";
+import { summary } from "../support/bytes.js";
 import { sign } from "../support/gateway.js";
-import { FETCH, open, PAGE, readAll, send } from "../support/http.js";
+import { open, readAll, send } from "../support/http.js";
 import { startSite } from "../support/site.js";
 
 const IMMUTABLE = { "cache-control": "max-age=3600, immutable" };
+/** Large enough for a tunnel to keep. */
+const NOISE = randomBytes(3000).toString("base64");
 
 export function cache(t) {
   /** An app whose answers are numbered, so that a test can tell which one it got. */
   async function counting(headers, fields) {
-    const app = { answers: 0, version: 1 };
+    const app = { answers: 0 };
     const site = await startSite({
       "/a.js": (request, response) => {
         const own = headers(app, request);
         const { "if-none-match": tag, "if-modified-since": date } = request.headers;
         if (own.etag ? tag === own.etag : date && date === own["last-modified"])
-          return response.writeHead(304, { ...own, ...app.on304 }).end();
+          return response.writeHead(304, own).end();
         app.answers++;
         response.writeHead(app.status ?? 200, own).end(app.body ?? String(app.answers));
       },
@@ -42,25 +46,71 @@ export function cache(t) {
   });
 
   test.each([
-    ["tag", ({ version }) => ({ etag: `"${version}"`, "cache-control": "max-age=3600" })],
-    ["date", ({ version }) => ({ "last-modified": new Date(version * 1e9).toUTCString() })],
-  ])(
-    "a response that is not immutable is served after the app's 304 to its %s, and an edit shows on the very next load",
-    async (_, headers) => {
-      const app = await counting(headers);
-      const kept = await app.warm();
-      app.on304 = { "set-cookie": "mine=1" };
-      expect(await app.ask()).toMatchObject({ status: 200, text: kept, cookie: "mine=1" });
-      app.on304 = {};
-      expect(await app.ask()).toMatchObject({ text: kept, cookie: "" });
-      app.version++;
-      expect(await app.get()).toBe(String(Number(kept) + 1));
-    },
-  );
+    ["a tag", { etag: '"1"', "cache-control": "max-age=3600" }],
+    ["a date", { "last-modified": new Date(1e9).toUTCString() }],
+  ])("an edit shows on the very next load, even where %s stays the same", async (_, headers) => {
+    const app = await counting(() => headers);
+    for (const body of ["a", "a", "b", "b", "a"].map((letter) => letter + NOISE)) {
+      app.body = body;
+      expect(summary(await app.get())).toEqual(summary(body));
+    }
+  });
+
+  test("the gateway adds no condition of its own", async () => {
+    const conditions = [];
+    const app = await counting((_, { headers }) => {
+      conditions.push(...Object.keys(headers).filter((name) => name.startsWith("if-")));
+      return { etag: '"1"', "last-modified": new Date(1e9).toUTCString() };
+    });
+    app.body = NOISE;
+    for (let visit = 0; visit < 3; visit++) await app.get();
+    expect(app.answers).toBe(3);
+    expect(conditions).toEqual([]);
+  });
+
+  test.each([
+    ["a forced reload", "GET", { "cache-control": "no-cache" }],
+    ["a forced reload with cookies", "GET", { "cache-control": "no-cache", cookie: "user=a" }],
+    ["a visitor with cookies", "GET", { cookie: "user=a" }],
+    ["a request that is not to be stored", "GET", { "cache-control": "no-store" }],
+    ["a DELETE", "DELETE", {}],
+    ["a POST", "POST", {}],
+  ])("once %s has found an immutable URL gone, so does the next visitor", async (_, method, headers) => {
+    const app = await counting(() => IMMUTABLE);
+    await app.warm();
+    app.status = 404;
+    await send(`${app.origin}/a.js`, { method, headers });
+    expect((await app.ask()).status).toBe(404);
+  });
+
+  test("the new body that a forced reload gets for an immutable URL is the next visitor's", async () => {
+    const app = await counting(() => IMMUTABLE);
+    await app.warm();
+    app.body = "newer";
+    await app.ask({ "cache-control": "no-cache" });
+    expect(await app.get()).toBe("newer");
+  });
+
+  test("an immutable body that ends after a newer answer has come is not kept", async () => {
+    const begun = Promise.withResolvers();
+    const site = await startSite({
+      "/a.js": (_, response) => {
+        response.writeHead(200, IMMUTABLE).write("old");
+        begun.resolve(response);
+      },
+    });
+    const { origin } = await t.expose({ port: site.port });
+    const slow = await open(`${origin}/a.js`);
+    site.files["/a.js"] = (_, response) => response.writeHead(404).end();
+    await send(`${origin}/a.js`, { headers: { "cache-control": "no-cache" } });
+    (await begun.promise).end();
+    await readAll(slow);
+    for (let visit = 0; visit < 3; visit++) expect((await send(`${origin}/a.js`)).status).toBe(404);
+  });
 
   test("a visitor's own condition gets the app's 304", async () => {
     const app = await counting(() => ({ etag: '"1"' }));
-    await app.warm();
+    await app.get();
     expect((await app.ask({ "if-none-match": '"1"' })).status).toBe(304);
   });
 
@@ -96,29 +146,11 @@ export function cache(t) {
     { "last-modified": new Date(Date.now() + 3_600_000).toUTCString() },
     { "porthole-storable": "3600" },
     { ...IMMUTABLE, status: 404 },
-  ])("a response with %j is never kept", async ({ status, ...headers }) => {
+  ])("a response with %j is never served without asking the app", async ({ status, ...headers }) => {
     const app = Object.assign(await counting(() => headers), { status });
     expect(await app.get()).toBe("1");
     expect(await app.get()).toBe("2");
     expect(await app.get()).toBe("3");
-  });
-
-  test("a page's next load is told of its modules, and of nothing else that was asked for", async () => {
-    const module = (_, response) => response.setHeader("etag", '"1"').end();
-    const site = await startSite({ "/a.js": module, "/b.js": module, "/logout": module });
-    const { origin } = await t.expose({ port: site.port, hostMode: "auto" });
-    const hints = async (path, more) =>
-      (await send(origin + path, { headers: { ...PAGE, ...more } })).headers.link?.match(/(?<=<)[^>]+/g);
-    const load = (path) => send(origin + path, { headers: { ...FETCH, "sec-fetch-dest": "script" } });
-    expect(await hints("/")).toBeUndefined();
-    for (const path of ["/a.js?v=1", "/b.js", "/a.js?v=2", "/logout", "/generated.js", "//other.example/a.js"])
-      await load(path);
-    expect(await hints("/", { cookie: "user=a" })).toBeUndefined();
-    expect(await hints("/other")).toBeUndefined();
-    expect(await hints("/")).toEqual(["/a.js?v=2", "/b.js"]);
-    site.files["/b.js"] = (_, response) => response.writeHead(404).end();
-    await load("/b.js");
-    expect(await hints("/")).toEqual(["/a.js?v=2"]);
   });
 
   test("a body that is cut off is never kept", async () => {

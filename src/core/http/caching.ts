@@ -2,7 +2,7 @@
 // freshness means little, and its visitors are strangers to each other.
 import { commaList, type HeaderPairs } from "./header-map.ts";
 
-/** From the response policy to the cache, and no further: for how many seconds a response needs no revalidation. */
+/** From the response policy to the cache, and no further: for how many seconds a response is immutable. */
 export const STORABLE_HEADER = "porthole-storable";
 export const MAX_KEPT_SECONDS: number = 24 * 3600;
 
@@ -18,24 +18,24 @@ export function personalPart(headers: HeaderPairs): string {
   return part;
 }
 
-/** Seconds for which a response may be served unasked: 0 to ask the app each time, undefined not to keep it. */
-export function storableFor(status: number, read: (name: string) => string): number | undefined {
-  if (
-    status !== 200 ||
-    read("set-cookie") ||
-    read("vary").includes("*") ||
-    read("content-type").includes("event-stream")
-  )
-    return undefined;
-  const directives = commaList(read("cache-control").toLowerCase());
-  const has = (name: string): boolean => directives.some((directive) => directive.startsWith(name));
-  if (has("private") || has("no-store")) return undefined;
+type ReadHeader = (name: string) => string;
 
+/** Whether the gateway may hold a copy of the body of a GET's response. */
+export function mayKeepBody(status: number, read: ReadHeader): boolean {
+  return (
+    status === 200 && !/private|no-store/i.test(read("cache-control")) && !read("content-type").includes("event-stream")
+  );
+}
+
+/** Seconds for which a response may be served without asking the app. Undefined for all but an immutable one. */
+export function immutableFor(status: number, read: ReadHeader): number | undefined {
+  const cacheControl = read("cache-control").toLowerCase();
+  if (!cacheControl.includes("immutable") || cacheControl.includes("no-cache")) return undefined;
+  if (!mayKeepBody(status, read) || read("set-cookie") || read("vary").includes("*")) return undefined;
+
+  const directives = commaList(cacheControl);
   const age = (name: string): string | undefined =>
     directives.find((it) => it.startsWith(`${name}=`))?.slice(name.length + 1);
   const seconds = Number(age("s-maxage") ?? age("max-age")) - Number(read("age"));
-  if (has("immutable") && !has("no-cache") && seconds > 0) return Math.min(seconds, MAX_KEPT_SECONDS);
-  // A date counts whole seconds, so a file that has just changed can change again under the same one.
-  // https://www.rfc-editor.org/rfc/rfc9110#section-8.8.2.2
-  return read("etag") || Date.parse(read("date")) - Date.parse(read("last-modified")) >= 2000 ? 0 : undefined;
+  return directives.includes("immutable") && seconds > 0 ? Math.min(seconds, MAX_KEPT_SECONDS) : undefined;
 }

@@ -47,6 +47,13 @@ export function commaList(value: string | null | undefined): string[] {
     : [];
 }
 
+/** All values of one name, as a list. The pairs' names must be in lower case. */
+export function joinedValues(pairs: HeaderPairs, wanted: string): string {
+  let all = "";
+  for (const [name, value] of pairs) if (name === wanted) all = all ? `${all}, ${value}` : value;
+  return all;
+}
+
 const ODD_WORDS = new Map(["WebSocket", "ETag", "DNT", "MD5"].map((word) => [word.toLowerCase(), word]));
 const spellings = new BoundedMap<string, string>(500);
 

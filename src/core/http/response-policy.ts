@@ -1,10 +1,10 @@
 import { type AddressMap, translateAddress } from "../translation/addresses.ts";
 import { cookieForEachPort, DOMAIN_ATTRIBUTE } from "../translation/cookies.ts";
 import { translateHeader } from "../translation/headers.ts";
-import { STORABLE_HEADER, storableFor } from "./caching.ts";
+import { immutableFor, STORABLE_HEADER } from "./caching.ts";
 import { asksToSignInConnection } from "./connection-auth.ts";
 import { isCookieNamed, isGatewayCookie } from "./cookies.ts";
-import { commaList, type HeaderPairs, HOP_BY_HOP } from "./header-map.ts";
+import { commaList, type HeaderPairs, HOP_BY_HOP, joinedValues } from "./header-map.ts";
 import { isUnknownType, mediaTypeOf } from "./media-types.ts";
 
 // These speak to shared caches alone, and outrank Cache-Control there.
@@ -22,7 +22,7 @@ export interface ResponsePolicy extends AddressMap {
   cookiePath: string | undefined;
   /** The names of the cookies that the app may not set, with `*` for any ending. */
   withheldCookies?: string[] | undefined;
-  /** The cache is waiting to hear whether it may keep the response, which only the app's own headers can say. */
+  /** The cache is waiting to hear whether the response is immutable, which only the app's own headers can say. */
   caching: boolean;
   /** A browser has asked for a document. */
   document: boolean;
@@ -31,7 +31,7 @@ export interface ResponsePolicy extends AddressMap {
 /** Makes an app's response headers safe and true at its public origin. Names are lower case. */
 export function applyResponsePolicy(status: number, sent: HeaderPairs, policy: ResponsePolicy): HeaderPairs {
   const { isProtected, cookiePath } = policy;
-  const perHop = new Set(commaList(joined(sent, "connection").toLowerCase()));
+  const perHop = new Set(commaList(joinedValues(sent, "connection").toLowerCase()));
   const pairs: HeaderPairs = [];
   for (const [name, value] of status === 401 ? withWorkingChallenges(sent) : sent) {
     if (HOP_BY_HOP.has(name) || perHop.has(name) || name.startsWith("porthole-")) continue;
@@ -58,24 +58,25 @@ function mayAdd(status: number, sent: HeaderPairs, added: string): boolean {
 function addedHeaders(status: number, sent: HeaderPairs, policy: ResponsePolicy): HeaderPairs {
   const { isProtected, embedOrigins } = policy;
   const added: HeaderPairs = [];
-  if (!joined(sent, "x-robots-tag")) added.push(["x-robots-tag", "noindex"]);
+  if (!joinedValues(sent, "x-robots-tag")) added.push(["x-robots-tag", "noindex"]);
   // A page that fetches its own HTML as data must not get the browser's translated copy.
   if (policy.translated && (status === 304 || mayBeTranslated(sent))) added.push(["vary", "Sec-Fetch-Dest"]);
-  if (isProtected) added.push(["cache-control", privateCacheControl(joined(sent, "cache-control"), policy.document)]);
-  const storable = policy.caching ? storableFor(status, (name) => joined(sent, name)) : undefined;
+  if (isProtected)
+    added.push(["cache-control", privateCacheControl(joinedValues(sent, "cache-control"), policy.document)]);
+  const storable = policy.caching ? immutableFor(status, (name) => joinedValues(sent, name)) : undefined;
   if (storable !== undefined) added.push([STORABLE_HEADER, String(storable)]);
   if (embedOrigins) added.push(["content-security-policy", `frame-ancestors 'self' ${embedOrigins.join(" ")}`]);
   return added;
 }
 
 function mayBeTranslated(sent: HeaderPairs): boolean {
-  const type = mediaTypeOf(joined(sent, "content-type"));
+  const type = mediaTypeOf(joinedValues(sent, "content-type"));
   return isUnknownType(type) || type?.essence === "text/html" || type?.essence === "text/css";
 }
 
 /** A browser picks Windows sign-in over any other, and the gateway refuses that. So where there is another, only it is offered. */
 function withWorkingChallenges(sent: HeaderPairs): HeaderPairs {
-  const challenges = joined(sent, "www-authenticate").split(",");
+  const challenges = joinedValues(sent, "www-authenticate").split(",");
   const working = challenges.filter((challenge) => !asksToSignInConnection(challenge));
   if (working.length === 0 || working.length === challenges.length) return sent;
   return [...sent.filter(([name]) => name !== "www-authenticate"), ["www-authenticate", working.join().trim()]];
@@ -109,12 +110,6 @@ function rewrite(name: string, value: string, policy: ResponsePolicy): string | 
     default:
       return value;
   }
-}
-
-function joined(pairs: HeaderPairs, wanted: string): string {
-  let all = "";
-  for (const [name, value] of pairs) if (name === wanted) all = all ? `${all}, ${value}` : value;
-  return all;
 }
 
 /** Takes the upstream's own address, and a node's prefix, off a redirect. */

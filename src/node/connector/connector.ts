@@ -21,7 +21,7 @@ const SIBLING_PATIENCE_MS = 2000;
 const MAX_BACKOFF_MS = 5000;
 /** A gateway that says it is overloaded is given far more time, or the redials would keep it so. */
 const OVERLOADED_BACKOFF_MS = [2000, 60_000] as const;
-const HELLO: Hello = { calls: true };
+const HELLO: Hello = { calls: true, hashes: true };
 const TOOK_OVER = "Another connector took over this sandbox.";
 const IS_A_COPY =
   "A copy of this connector is serving the sandbox, as after a fork. To serve this one too, enrol it as a new sandbox: " +

@@ -1,23 +1,22 @@
-import type { HeaderPairs } from "../../core/http/header-map.ts";
-import { BUDGETS } from "../../core/memory-budgets.ts";
+import { MIB } from "../../core/memory-budgets.ts";
 
 /** A larger body passes by the cache. */
-export const MAX_ENTRY_BYTES: number = BUDGETS.gathering;
+export const MAX_ENTRY_BYTES: number = 4 * MIB;
 
-/** A kept response. Its body is coded as its headers say. */
-export interface Entry {
-  headers: HeaderPairs;
-  /** The request's values for the names in `Vary`. */
-  variant: string;
-  storedAt: number;
-  freshUntil: number;
+/** An entry that has been looked up. Its body stays readable until `release`, whatever becomes of the entry. */
+export interface Loan<About> {
+  about: About;
   body: Uint8Array | ReadableStream;
+  /** To be called every few seconds, since a request that is dropped cannot release what it has. */
+  renew(): void;
+  release(): void;
 }
 
-export type NewEntry = Entry & { body: Uint8Array };
+export type Lookup<About> = Loan<About> | undefined | Promise<Loan<About> | undefined>;
 
-/** Where responses are kept. `origin` is that of the preview which an entry belongs to. */
-export interface ResponseCache {
-  get(origin: string, key: string): Entry | undefined | Promise<Entry | undefined>;
-  put(origin: string, key: string, entry: NewEntry): void | Promise<void>;
+/** Where bodies are kept, each with some JSON about it. `origin` is that of the preview which an entry belongs to. */
+export interface BodyStore {
+  borrow<About>(origin: string, key: string): Lookup<About>;
+  put(origin: string, key: string, about: object, body: Uint8Array): void | Promise<void>;
+  delete(origin: string, key: string): void | Promise<void>;
 }

@@ -9,7 +9,7 @@ import { takeTokens } from "./admission/request-tokens.ts";
 import { checkEnabled, checkExpiry, checkNetwork, limitRate } from "./admission/route-checks.ts";
 import { explainWithheldAuthorization } from "./forwarding/authorization.ts";
 import { buildRequest } from "./forwarding/build-request.ts";
-import { addPreloadHints, useCache } from "./forwarding/cache.ts";
+import { useCache } from "./forwarding/cache.ts";
 import { chooseCompression, decompress } from "./forwarding/compression.ts";
 import { nameVisitor } from "./forwarding/identity-headers.ts";
 import { retryBusyNode } from "./forwarding/mitos-node.ts";
@@ -44,7 +44,6 @@ export const requestPath: Next<Found> = steps<Found>()
   .add(buildRequest)
   .add(explainWithheldAuthorization)
   .add(chooseCompression)
-  .add(addPreloadHints)
   .add(useCache)
   .add(translate)
   .add(decompress)

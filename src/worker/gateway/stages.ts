@@ -64,6 +64,8 @@ export interface Outgoing extends Placed {
     /** Whether the connector may compress it. */
     inTunnel: boolean;
   };
-  /** Set where the cache wants to hear whether it may keep the answer. */
-  caching?: boolean;
+  /** Set where a tunnel may keep the answer's body: names the preview as it now is. */
+  cacheScope?: string;
+  /** Set where the Worker wants to hear whether the answer is immutable. */
+  keepsImmutable?: boolean;
 }

@@ -20,6 +20,8 @@ declare module "node:zlib" {
   >;
   export function createBrotliCompress(options: Options): Coder;
   export function deflateRawSync(bytes: Uint8Array, options: Pick<Options, "finishFlush">): Uint8Array;
+  export function brotliDecompressSync(bytes: Uint8Array, options: { maxOutputLength: number }): Uint8Array;
+  export function gunzipSync(bytes: Uint8Array, options: { maxOutputLength: number }): Uint8Array;
   export function crc32(bytes: Uint8Array, soFar: number): number;
   export function createInflate(options: Options): Coder;
   export function createInflateRaw(options: Options): Coder;

@@ -24,6 +24,10 @@ export interface Outbound {
   signal?: AbortSignal | undefined;
   /** The response's body is wanted as it was coded. Otherwise reading it undoes gzip and Brotli. */
   raw?: boolean;
+  /** For a tunnel: the gateway asks for itself, so the request is no visitor's activity and wakes no sandbox. */
+  background?: true;
+  /** For a tunnel: the connector is to name the document's modules. */
+  preload?: true;
 }
 
 /** Carries a request to its app, by some transport. */

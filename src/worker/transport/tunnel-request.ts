@@ -16,6 +16,8 @@ export const DETAILS_HEADER = "porthole-details";
 export const FAILURE_HEADER = "porthole-failure";
 /** On a response that the Worker is to decompress: the length that it will then have, if that is known. */
 export const UNDO_HEADER = "porthole-undo";
+/** On the response to a `preload` request: the paths that the connector has named, as JSON and not yet checked. */
+export const MODULES_HEADER = "porthole-modules";
 
 /** Covers a connector's redial, without keeping a visitor long from the waiting page. */
 export const REDIAL_GRACE_MS = 3000;
@@ -36,6 +38,8 @@ interface ForVisitor {
   hold?: Hold | undefined;
   /** The body may be compressed in the tunnel, and if the visitor accepts a coding, passed on in that. */
   compression?: { accepted: Coding | undefined } | undefined;
+  /** The body may be kept, for requests with the same scope. */
+  cacheScope?: string | undefined;
 }
 
 export interface TunnelRequest extends ForVisitor {
@@ -100,6 +104,8 @@ export async function sendByTunnel(
     target,
     headers: sized ? outbound.headers : [...outbound.headers, ["transfer-encoding", "chunked"]],
     compress: visitor.compression && (visitor.compression.accepted ?? "br"),
+    background: outbound.background,
+    preload: outbound.preload,
   };
   const details: TunnelRequest = { sandboxId, epoch: entry.epoch, head, timeoutMs, ...visitor };
   const headers: Record<string, string> = { [DETAILS_HEADER]: encodeRequest(details) };

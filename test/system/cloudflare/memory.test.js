@@ -115,7 +115,7 @@ test("a body that stalls on its way into the cache makes room for others, and st
   const rest = Promise.withResolvers();
   const site = await exposeSite({
     "/part": (_request, response) => {
-      response.writeHead(200, { etag: '"1"' }).write(NOISE);
+      response.writeHead(200, { "cache-control": "max-age=3600, immutable" }).write(NOISE);
       rest.promise.then(() => response.end("."));
     },
   });

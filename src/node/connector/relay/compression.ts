@@ -7,6 +7,8 @@ import { type Coding, forbidsTransform } from "../../../core/http/codings.ts";
 const MIN_BYTES = 1400;
 /** Each holds a few megabytes for as long as its body lasts. Further streams go uncompressed. */
 const MAX_COMPRESSORS = 24;
+/** A larger body is compressed off the main thread, even if it has all arrived. */
+const MAX_AT_ONCE_BYTES = 256 * 1024;
 const SAMPLE_BYTES = 4096;
 const QUALITY = 5;
 const WINDOW_BITS = 20;
@@ -30,7 +32,7 @@ export function mayCompress({ statusCode, headers }: IncomingMessage): boolean {
 
 /** A body in its compressed form, whole or as a stream. Undefined when that would not pay. `start` is what has arrived. */
 export function compress(response: IncomingMessage, start: Buffer, coding: Coding): Buffer | Readable | undefined {
-  if (response.complete) {
+  if (response.complete && start.length <= MAX_AT_ONCE_BYTES) {
     if (start.length < MIN_BYTES) return undefined;
     const whole = coding === "br" ? zlib.brotliCompressSync(start, brotliOptions(start.length)) : zlib.gzipSync(start);
     return whole.length < start.length * 0.9 ? whole : undefined;

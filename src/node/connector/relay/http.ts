@@ -15,13 +15,18 @@ import { asksForTls, relayHttpResponse } from "./response.ts";
 const QUEUED_MS = 40;
 const BODILESS = /^(?:GET|HEAD|DELETE|OPTIONS|TRACE)$/;
 
+/** The modules to name in the head of a response, if any. */
+export type PreloadsFor = (head: OpenHead, status: number) => string[] | undefined;
+
 /** Serves HTTP streams from the apps behind this connector. */
 export class HttpRelay {
   readonly #apps: Apps;
+  readonly #preloadsFor: PreloadsFor;
   readonly #pooled: AppAgent;
   readonly #fresh: AppAgent;
 
-  constructor(apps: Apps) {
+  constructor(apps: Apps, preloadsFor: PreloadsFor) {
+    this.#preloadsFor = preloadsFor;
     this.#apps = apps;
     this.#pooled = new AppAgent(apps, { keepAlive: true, timeout: 60_000 });
     this.#fresh = new AppAgent(apps, { keepAlive: false });
@@ -39,7 +44,7 @@ export class HttpRelay {
     onStatus(response.statusCode ?? 0);
     // The gateway drops the rest of an upload once it has the answer. So an early success waits for the upload.
     if (uploaded && response.complete && (response.statusCode ?? 0) < 300) await uploaded;
-    await relayHttpResponse(stream, response, head.method === "HEAD" ? undefined : head.compress);
+    await relayHttpResponse(stream, response, head, this.#preloadsFor(head, response.statusCode ?? 0));
   }
 
   /**

@@ -3,7 +3,7 @@ import type { Stream } from "../../../tunnel/stream.ts";
 import { joinSocket } from "../../io/stream-pipes.ts";
 import { Apps } from "./apps.ts";
 import { awaitPort, type DialPolicy, dial } from "./destinations.ts";
-import { HttpRelay } from "./http.ts";
+import { HttpRelay, type PreloadsFor } from "./http.ts";
 import { RequestBody } from "./request-body.ts";
 import { relayWebSocket } from "./websocket.ts";
 
@@ -16,6 +16,8 @@ export interface RequestReport {
 
 /** Serves each stream that the edge opens, by its kind. */
 export class Relay {
+  /** Asked for every HTTP response. */
+  preloadsFor: PreloadsFor | undefined;
   readonly #policy: DialPolicy;
   readonly #apps: Apps;
   readonly #http: HttpRelay;
@@ -23,7 +25,7 @@ export class Relay {
   constructor(policy: DialPolicy) {
     this.#policy = policy;
     this.#apps = new Apps(policy);
-    this.#http = new HttpRelay(this.#apps);
+    this.#http = new HttpRelay(this.#apps, (head, status) => this.preloadsFor?.(head, status));
   }
 
   async serve(stream: Stream, head: OpenHead, onRequest?: (report: RequestReport) => void): Promise<void> {

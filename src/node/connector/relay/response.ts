@@ -1,25 +1,39 @@
 import type { IncomingMessage } from "node:http";
 import { Readable } from "node:stream";
-import type { Coding } from "../../../core/http/codings.ts";
+import type { OpenHead } from "../../../tunnel/protocol.ts";
 import type { Stream } from "../../../tunnel/stream.ts";
 import { endsCleanly } from "../../io/socket-ends.ts";
 import { pipeToStream } from "../../io/stream-pipes.ts";
 import { compress, mayCompress } from "./compression.ts";
 import { responseHead } from "./heads.ts";
+import { takeIfHeld } from "./held-body.ts";
 
 const BODY_GRACE_MS = 10;
 
-/** Sends an app's response on a stream, compressed if the gateway has asked for that and it pays. */
-export async function relayHttpResponse(stream: Stream, response: IncomingMessage, coding?: Coding): Promise<void> {
+/** Sends an app's response on a stream: without its body if the gateway holds that, and otherwise compressed if that pays. */
+export async function relayHttpResponse(
+  stream: Stream,
+  response: IncomingMessage,
+  asked: OpenHead,
+  preload?: string[],
+): Promise<void> {
+  const coding = asked.kind === "http" && asked.method !== "HEAD" ? asked.compress : undefined;
   // Only the way the connection ends tells whether a body with neither a length nor chunks is whole.
   const framed = response.complete || response.headers["content-length"] || response.headers["transfer-encoding"];
   const whole = framed ? undefined : endsCleanly(response.socket);
   const compressing = coding && mayCompress(response);
   let body: ReturnType<typeof compress>;
   try {
+    const same = asked.held && asked.method === "GET" && (await takeIfHeld(response, asked.held));
+    if (same) {
+      stream.sendHead({ ...responseHead(response), same: true, preload });
+      stream.observer?.sent(same);
+      response.resume();
+      return await stream.end();
+    }
     if (compressing || response.headers["content-length"]) await bodyOrPause(response);
     if (compressing) body = compress(response, peek(response), coding);
-    stream.sendHead({ ...responseHead(response), compressed: body && coding });
+    stream.sendHead({ ...responseHead(response), compressed: body && coding, preload });
     if (!Buffer.isBuffer(body)) return await pipeToStream(body ?? response, stream, whole);
     response.resume();
     await pipeToStream(Readable.from(body), stream, whole);

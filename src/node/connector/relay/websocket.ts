@@ -59,7 +59,7 @@ export async function relayWebSocket(
     });
     app.on("unexpected-response", (_, response) => {
       onStatus(response.statusCode ?? 0);
-      resolve(relayHttpResponse(stream, response).finally(() => connection.destroy()));
+      resolve(relayHttpResponse(stream, response, head).finally(() => connection.destroy()));
     });
     app.on("open", () => {
       onStatus(101);

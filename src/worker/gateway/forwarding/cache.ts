@@ -1,39 +1,68 @@
+import { digest } from "../../../core/credentials/secrets.ts";
 import { wantedKind } from "../../../core/http/destinations.ts";
-import { isCacheable, withCache } from "../../cache/index.ts";
-import { withPreloadHints } from "../../cache/preload-hints.ts";
-import type { Send } from "../../transport/outbound.ts";
+import type { Route } from "../../../core/routes/route.ts";
+import { type Asking, answerFrom, borrowAnswer, forgetAnswer, keepAnswer } from "../../cache/immutable.ts";
+import { storeFor } from "../../cache/stores.ts";
 import type { Outgoing } from "../stages.ts";
 import type { Next, Step } from "../step.ts";
 
-/** Names a page's modules with its document, so that the browser asks for them all at once. */
-export const addPreloadHints: Step<Outgoing> = (request, next) => {
-  const { visit, route, placement, outbound } = request;
-  if (placement.mode !== "transparent" || !mayShareAnswer(request)) return next(request);
-  const target = placement.addresses.prefix + placement.target.path + placement.target.query;
-  return withPreloadHints(visit, route, target, sendOn(request, next))(outbound);
-};
+const routeDigests = new WeakMap<Route, string>();
 
-/** Answers from the cache where it may, and otherwise keeps the app's answer. */
+/** Gives an immutable answer without asking the app. For any other, it lets a tunnel use the bodies that it has kept. */
 export const useCache: Step<Outgoing> = (request, next) => {
-  if (!mayShareAnswer(request)) return next(request);
-  const { visit, route, placement, outbound } = request;
-  const scope = { route, origin: placement.addresses.origin, variant: variantOf(request) };
-  return withCache(visit, scope, sendOn({ ...request, caching: true }, next))(outbound);
+  const { method, settings, headers } = request.visit;
+  if (settings.cacheBytes === 0 || request.outbound.kind !== "http" || method === "OPTIONS") return next(request);
+  const mayStore = method === "GET" && !headers.get("cache-control")?.includes("no-store");
+  const scope = scopeOf(request);
+  const onward = mayStore ? { ...request, cacheScope: scope } : request;
+  const asking = askingOf(request, scope);
+  return mayStore && maySkipApp(request) ? answerOrAsk(onward, asking, next) : askAndForget(onward, asking, next);
 };
 
-function mayShareAnswer({ visit, identityHeaders, asStranger }: Outgoing): boolean {
-  // What the app says to a visitor whom the gateway has named to it is for that visitor alone. And
-  // a stranger neither reads nor adds to what was learnt from admitted visitors.
-  return isCacheable(visit) && identityHeaders.length === 0 && !asStranger;
+async function answerOrAsk(request: Outgoing, asking: Asking, next: Next<Outgoing>): Promise<Response> {
+  const loan = await borrowAnswer(asking);
+  const kept = loan && answerFrom(loan, asking);
+  if (kept) return kept;
+  const response = await next({ ...request, keepsImmutable: true });
+  await forgetAnswer(asking, loan !== undefined);
+  return keepAnswer(response, asking);
 }
 
-/** All by which the later steps can make different answers of the same one from the app. */
-function variantOf({ visit, placement, compression, destination }: Outgoing): string {
+/** https://www.rfc-editor.org/rfc/rfc9111#section-4.4 */
+async function askAndForget(request: Outgoing, asking: Asking, next: Next<Outgoing>): Promise<Response> {
+  try {
+    return await next(request);
+  } finally {
+    await forgetAnswer(asking, true);
+  }
+}
+
+function maySkipApp({ visit, identityHeaders, asStranger }: Outgoing): boolean {
+  // What the app says to a visitor whom the gateway has named to it is for that visitor alone. And
+  // a stranger neither reads nor adds to what was said to admitted visitors.
+  return !visit.headers.has("range") && identityHeaders.length === 0 && !asStranger;
+}
+
+/** Any change to the route or its tunnel, a label's passing to another app included, leaves its entries behind. */
+function scopeOf({ route, destination }: Outgoing): string {
+  if (!routeDigests.has(route)) routeDigests.set(route, digest(JSON.stringify(route)));
+  return `${routeDigests.get(route)} ${destination.tunnel?.entry?.epoch}`;
+}
+
+function askingOf(request: Outgoing, scope: string): Asking {
+  const { visit, placement, outbound } = request;
+  return {
+    store: storeFor(visit.settings),
+    ctx: visit.ctx,
+    origin: placement.addresses.origin,
+    key: `immutable ${scope} ${outbound.to}${outbound.target}`,
+    headers: outbound.headers,
+    treatment: () => treatmentOf(request),
+  };
+}
+
+function treatmentOf({ visit, placement, compression }: Outgoing): string {
   const { mode, verbatim, addresses } = placement;
   const translation = [mode, verbatim, wantedKind(visit.headers), addresses.prefix, addresses.inCompanion];
-  return `${translation} ${compression?.inTunnel} ${compression?.accepted} ${destination.tunnel?.entry?.epoch}`;
-}
-
-function sendOn(request: Outgoing, next: Next<Outgoing>): Send {
-  return async (outbound) => next(outbound === request.outbound ? request : { ...request, outbound });
+  return `${translation} ${compression?.inTunnel} ${compression?.accepted}`;
 }

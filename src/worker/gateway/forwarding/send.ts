@@ -18,13 +18,14 @@ export function send(request: Outgoing): Promise<Response> {
 
 /** The Tunnel object applies the policy and watches the lease, so the response is built only once. */
 function throughTunnel(request: Outgoing, tunnel: TunnelRef): Promise<Response> {
-  const { visit, outbound, compression, hold } = request;
+  const { visit, outbound, compression, hold, cacheScope } = request;
   return sendByTunnel(visit.env, tunnel, outbound, {
-    lease: leaseOf(request),
+    lease: outbound.background ? undefined : leaseOf(request),
     client: clientKey(visit.address),
     policy: responsePolicyOf(request),
     compression: compression?.inTunnel ? { accepted: compression.accepted } : undefined,
-    hold,
+    hold: outbound.background ? undefined : hold,
+    cacheScope,
   });
 }
 
@@ -34,7 +35,7 @@ async function toUpstream(request: Outgoing): Promise<Response> {
   return toVisitorResponse(underLease(request, answer), responsePolicyOf(request), visit.settings);
 }
 
-function responsePolicyOf({ visit, route, placement, caching = false }: Outgoing): ResponsePolicy {
+function responsePolicyOf({ visit, route, placement, keepsImmutable = false }: Outgoing): ResponsePolicy {
   const { addresses, port, target } = placement;
   return {
     ...addresses,
@@ -45,7 +46,7 @@ function responsePolicyOf({ visit, route, placement, caching = false }: Outgoing
     cookiePath: addresses.companions.length > 0 ? target.path : undefined,
     // A browser takes no cookie from the answer to a request that omits credentials.
     withheldCookies: visit.headers.has(OMIT_COOKIES_HEADER) ? ["*"] : visit.settings.withheldCookies,
-    caching,
+    caching: keepsImmutable,
     document: wantedKind(visit.headers) === "html",
   };
 }
