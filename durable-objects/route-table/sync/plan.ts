@@ -22,6 +22,9 @@ export interface Change {
 
 type Stored = Pick<Change, "key" | "body" | "sandbox_id">;
 
+/** A claim with the key of its label's entry. */
+type KeyedClaim = Claim & { key: string };
+
 /** Works out what a route set changes, a batch at a time. It writes nothing. */
 export class SyncPlan {
   readonly report: SyncReport = { applied: 0, removed: 0, skipped: [] };
@@ -39,18 +42,14 @@ export class SyncPlan {
   }
 
   add(tx: Transaction, entries: unknown[]): void {
-    const claims = entries.map((entry) => readClaim(entry, tx.settings.forwardAuthAllow));
-    const query =
-      "SELECT key, body, sandbox_id FROM entries WHERE key IN (SELECT value FROM json_each(?)) AND +source = ?";
-    const stored = new Map(
-      tx.all<Stored>(query, JSON.stringify(claims.map(keyOf)), this.#source).map((row) => [row.key, row]),
-    );
+    const claims = entries.map((entry) => withKey(readClaim(entry, tx.settings.forwardAuthAllow)));
+    const stored = readOwnEntries(tx, this.#source, claims);
 
-    const fresh = claims.flatMap((claim) =>
-      "route" in claim && stored.get(keyOf(claim))?.sandbox_id !== claim.sandboxId ? claim : [],
-    );
+    const fresh = claims
+      .filter((claim) => "route" in claim)
+      .filter((claim) => stored.get(claim.key)?.sandbox_id !== claim.sandboxId);
     const newRoutes = fresh.map((claim) => ({
-      label: stored.has(keyOf(claim)) ? null : claim.label,
+      label: stored.has(claim.key) ? null : claim.label,
       orgId: claim.route.orgId ?? null,
       syncedSandboxId: claim.sandboxId,
     }));
@@ -61,7 +60,7 @@ export class SyncPlan {
       const reason = "reason" in claim ? claim.reason : refused.get(claim);
       if (reason) this.skip(claim.label, reason);
       const route = "route" in claim && !reason ? claim.route : undefined;
-      const getsLabel = this.#choose(claim, route, stored.get(keyOf(claim)));
+      const getsLabel = this.#choose(claim, route, stored.get(claim.key));
       if (getsLabel && route) this.#warn(tx, route);
     }
   }
@@ -83,9 +82,8 @@ export class SyncPlan {
   }
 
   /** Settles who gets a label: its holder while the holder still claims it, else the first to ask. Gives whether this claim does. */
-  #choose(claim: Claim, route: Route | undefined, stored: Stored | undefined): boolean {
-    const key = keyOf(claim);
-    const { label, sandboxId } = claim;
+  #choose(claim: KeyedClaim, route: Route | undefined, stored: Stored | undefined): boolean {
+    const { key, label, sandboxId } = claim;
     const isHolder = stored?.sandbox_id === sandboxId;
     if (!route && !isHolder) return false;
     const rival = this.#chosen.get(key);
@@ -114,7 +112,16 @@ export class SyncPlan {
   }
 }
 
-function keyOf({ label }: Claim): string {
+/** The entries that `source` holds under these keys. */
+export function readOwnEntries(tx: Transaction, source: string, wanted: { key: string }[]): Map<string, Stored> {
+  const keys = JSON.stringify(wanted.map(({ key }) => key));
+  const query =
+    "SELECT key, body, sandbox_id FROM entries WHERE key IN (SELECT value FROM json_each(?)) AND +source = ?";
+  return new Map(tx.all<Stored>(query, keys, source).map((row) => [row.key, row]));
+}
+
+function withKey(claim: Claim): KeyedClaim {
   // V8 keeps `a + b` as two pieces and a link between them. `join` gives one flat string, which takes less memory.
-  return [entryKey("route", ""), label.toLowerCase()].join("");
+  const key = [entryKey("route", ""), claim.label.toLowerCase()].join("");
+  return Object.assign(claim, { key });
 }

@@ -5,12 +5,14 @@ import { holdSyncedLabel } from "../previews/labels.ts";
 import { findObstacles } from "../previews/obstacles.ts";
 import type { Committed, Transact, Transaction } from "../storage/transaction.ts";
 import { giveWay } from "../turns.ts";
-import { type Change, SyncPlan } from "./plan.ts";
+import { type Change, readOwnEntries, SyncPlan } from "./plan.ts";
 import { recordSync } from "./synced-routes.ts";
 
 /** Up to this many changes are one transaction. More would keep visitors waiting, and go in slices. */
 const AT_ONCE = 10_000;
 const SLICE = 2000;
+/** A statement binds at most 100 values, and a staged change has four. */
+const ROWS_PER_INSERT = 25;
 
 /** Replaces the routes that `source` owns. Nothing changes until the whole set has been read and judged. */
 export async function replaceRoutes(
@@ -22,9 +24,7 @@ export async function replaceRoutes(
   const plan = new SyncPlan(source);
   let staged = 0;
   const stage = (tx: Transaction): void => {
-    for (const { key, body, sandbox_id, is_new } of plan.changes.values()) {
-      tx.run("INSERT OR REPLACE INTO pending_routes VALUES (?, ?, ?, ?)", key, body, sandbox_id, is_new);
-    }
+    insertPending(tx, [...plan.changes.values()]);
     staged += plan.changes.size;
     plan.changes.clear();
   };
@@ -58,6 +58,16 @@ export async function replaceRoutes(
   return { value: plan.report, version, changed: undefined };
 }
 
+/** Changes share statements, since running one costs more than a row does. */
+function insertPending(tx: Transaction, changes: Change[]): void {
+  for (let at = 0; at < changes.length; at += ROWS_PER_INSERT) {
+    const rows = changes.slice(at, at + ROWS_PER_INSERT);
+    const values: (string | number | null)[] = [];
+    for (const { key, body, sandbox_id, is_new } of rows) values.push(key, body, sandbox_id, is_new);
+    tx.run(`INSERT OR REPLACE INTO pending_routes VALUES ${rows.map(() => "(?, ?, ?, ?)")}`, ...values);
+  }
+}
+
 /** Applies a large sync's staged changes, also after a crash. If the sync had not been committed, they are dropped. */
 export async function finishPendingSync(transact: Transact, plan?: SyncPlan): Promise<void> {
   while (true) {
@@ -78,8 +88,7 @@ function apply(tx: Transaction, source: string, changes: Change[], plan: SyncPla
   // Other calls have had their turns since the plan was made, and may have taken a label or a sandbox's ID.
   const fresh = changes.filter(({ is_new, body }) => is_new && body);
   const routes = fresh.map(({ body }): Route => JSON.parse(body as string));
-  const own = "SELECT body, sandbox_id FROM entries WHERE key = ? AND +source = ?";
-  const current = new Map(changes.map(({ key }) => [key, tx.first<Change>(own, key, source)]));
+  const current = readOwnEntries(tx, source, changes);
   const newRoutes = routes.map(({ label, orgId = null, sandboxId }, index) => ({
     label: current.get(fresh[index]?.key ?? "") ? null : label,
     orgId,

@@ -36,13 +36,9 @@ export class RouteSetReader {
 
   write(chunk: Uint8Array): void {
     let from = 0;
-    for (let at = 0; at < chunk.length; at++) {
+    for (let at = this.#nextMark(chunk, 0); at < chunk.length; at = this.#nextMark(chunk, at + 1)) {
       const byte = chunk[at];
-      if (this.#inString) {
-        this.#inString = this.#escaped || byte !== QUOTE;
-        this.#escaped = !this.#escaped && byte === BACKSLASH;
-      } else if (byte === QUOTE) this.#inString = true;
-      else if (byte === OPEN_OBJECT || byte === OPEN_ARRAY) {
+      if (byte === OPEN_OBJECT || byte === OPEN_ARRAY) {
         if (++this.#depth > 2 || byte === OPEN_OBJECT || this.#open || this.#arrays.length === 64) continue;
         this.#outline.push(chunk.slice(from, at + 1), new TextEncoder().encode(String(this.#arrays.length)));
         this.#arrays.push({ runs: [], entries: 0 });
@@ -53,7 +49,7 @@ export class RouteSetReader {
         this.#endRun(chunk.slice(from, at), 1);
         this.#open = undefined;
         from = at;
-      } else if (byte === COMMA && this.#depth === this.#open?.depth) {
+      } else if (this.#depth === this.#open?.depth) {
         if (++this.#open.entries < BATCH.entries && this.#open.bytes + at - from < BATCH.bytes) continue;
         this.#endRun(chunk.slice(from, at), 0);
         from = at + 1;
@@ -84,6 +80,26 @@ export class RouteSetReader {
     }
   }
 
+  /**
+   * Finds the next bracket or comma outside a string, or else the chunk's end.
+   * Every byte passes here, and V8 keeps a loop optimised only while no rare branch is part of it.
+   */
+  #nextMark(chunk: Uint8Array, from: number): number {
+    let inString = this.#inString;
+    let escaped = this.#escaped;
+    let at = from;
+    for (; at < chunk.length; at++) {
+      const byte = chunk[at] as number;
+      if (escaped) escaped = false;
+      else if (byte === QUOTE) inString = !inString;
+      else if (inString) escaped = byte === BACKSLASH;
+      else if (isMark(byte)) break;
+    }
+    this.#inString = inString;
+    this.#escaped = escaped;
+    return at;
+  }
+
   #endRun(last: Uint8Array, uncounted: number): void {
     const open = this.#open;
     const array = this.#arrays.at(-1);
@@ -92,6 +108,10 @@ export class RouteSetReader {
     array.entries += open.entries + uncounted;
     Object.assign(open, { pieces: [], bytes: 0, entries: 0 });
   }
+}
+
+function isMark(byte: number): boolean {
+  return byte === COMMA || byte === OPEN_OBJECT || byte === CLOSE_OBJECT || byte === OPEN_ARRAY || byte === CLOSE_ARRAY;
 }
 
 function decode(bytes: Uint8Array): string {

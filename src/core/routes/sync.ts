@@ -1,4 +1,5 @@
 import * as z from "zod";
+import { BoundedMap } from "../bounded-map.ts";
 import { shapeOf } from "../preview-fields/schemas.ts";
 import { combinationProblem, describeIssues, labelField, ownerField, portField, sandboxIdField } from "./checks.ts";
 import { meantRestriction } from "./near-misses.ts";
@@ -21,14 +22,18 @@ export const entrySchema = z.object({
 
 const FIELD_BY_LOWER_CASE = new Map(Object.keys(entrySchema.shape).map((name) => [name.toLowerCase(), name]));
 
+// A controller sends the same few keys, in the same few combinations.
+const fieldsByKey = new BoundedMap<string, string>(200);
+const schemas = new BoundedMap<string, typeof entrySchema>(32);
+
 export function readClaim(entry: unknown, forwardAuthAllow: readonly string[]): Claim {
   if (!isRecord(entry)) return { label: "", sandboxId: "", reason: "an entry must be an object" };
   const fields: Record<string, unknown> = {};
   let nearMiss: string | undefined;
   for (const key in entry) {
-    const name = FIELD_BY_LOWER_CASE.get(key.toLowerCase());
     const value = entry[key];
     if (value === null || value === "") continue;
+    const name = fieldNamed(key);
     if (name) fields[name] = value;
     else if (meantRestriction(key) && !(Array.isArray(value) && value.length === 0)) nearMiss = key;
   }
@@ -43,7 +48,7 @@ export function readClaim(entry: unknown, forwardAuthAllow: readonly string[]): 
   // Ignoring it would leave the route open.
   if (nearMiss) return skip(`${nearMiss}: is no known key. For a restriction, write ${meantRestriction(nearMiss)}`);
 
-  const parsed = entrySchema.safeParse(fields);
+  const parsed = schemaFor(Object.keys(fields)).safeParse(fields);
   if (!parsed.success) return skip(describeIssues(parsed.error));
   const { sandboxID, orgID, ready: _, expiresAt, ...rest } = parsed.data;
   const route: Route = rest as Route;
@@ -53,6 +58,27 @@ export function readClaim(entry: unknown, forwardAuthAllow: readonly string[]): 
   route.expiresAt = expiresAt === undefined ? undefined : Date.parse(expiresAt);
   const problem = combinationProblem(route, forwardAuthAllow);
   return problem ? skip(problem) : { label: route.label, sandboxId: sandboxID, route };
+}
+
+function fieldNamed(key: string): string | undefined {
+  const known = fieldsByKey.get(key);
+  if (known) return known;
+  const name = FIELD_BY_LOWER_CASE.get(key.toLowerCase());
+  if (name) fieldsByKey.set(key, name);
+  return name;
+}
+
+/** `entrySchema` without the optional fields that an entry lacks, since zod spends time on each of those too. */
+function schemaFor(names: string[]): typeof entrySchema {
+  const key = names.join();
+  let schema = schemas.get(key);
+  if (!schema) {
+    const fields = Object.entries(entrySchema.shape);
+    const needed = fields.filter(([name, field]) => names.includes(name) || !(field instanceof z.ZodOptional));
+    schema = z.object(Object.fromEntries(needed) as typeof entrySchema.shape);
+    schemas.set(key, schema);
+  }
+  return schema;
 }
 
 /** The keys in a set's entries that mean nothing to the gateway. */
