@@ -5,8 +5,8 @@ import { freePort, start } from "../../scripts/lib/processes.mjs";
 import { scratch } from "./gateway.js";
 import { send } from "./http.js";
 
-/** A real Vite dev server with no configuration. */
-export async function startVite() {
+/** A real Vite dev server with no configuration. `addFiles` gets its folder before it starts. */
+export async function startVite(addFiles) {
   const root = scratch();
   const write = (text) =>
     writeFileSync(
@@ -15,6 +15,7 @@ export async function startVite() {
     );
   writeFileSync(join(root, "index.html"), '<!doctype html><h1></h1><script type="module" src="/main.js"></script>');
   write("before");
+  addFiles?.(root);
   const port = await freePort();
   const vite = start(
     process.execPath,
@@ -49,5 +50,5 @@ export async function startVite() {
     await page.getByText("after").waitFor();
     expect(await page.evaluate("window.sameDocument")).toBe(true);
   }
-  return { port, expectHotReload };
+  return { port, root, expectHotReload };
 }
