@@ -1,6 +1,8 @@
 // The differences from localhost that are meant. docs/reference/differences.md explains each under the same title.
 // `forgive` gives the observation without that difference, or undefined to leave the observation out.
-// An entry without one names what generated cases keep clear of.
+// `imitate` gives localhost's app that difference, where it would change what the browser asks and shows later on.
+// An entry with neither names what generated cases keep clear of.
+import { isDeepStrictEqual } from "node:util";
 
 export const INTENDED = [
   {
@@ -71,7 +73,33 @@ export const INTENDED = [
     },
   },
   {
+    title: "An immutable file can outlive a change",
+    imitate(ask, { gatewayAsked }) {
+      const kept = new Map();
+      return (request) => {
+        const { method, name, headers } = request;
+        const isPlain = method === "GET" && !headers.cookie && !headers["x-user"];
+        const reloads = /no-cache|max-age=0/.test(headers["cache-control"]);
+        // The gateway is always free to ask. Where it did not and had to, the app's requests differ.
+        if (kept.has(name) && isPlain && !reloads && !gatewayAsked(request)) return kept.get(name);
+        const answer = ask(request);
+        if (isPlain && isImmutable(answer)) kept.set(name, answer);
+        else if (answer.status !== 304 && !isDeepStrictEqual(answer, kept.get(name))) kept.delete(name);
+        return answer;
+      };
+    },
+  },
+  {
     title: "Some response headers are the gateway's",
+    imitate:
+      (ask, { testCase }) =>
+      (request) => {
+        const answer = ask(request);
+        const said = answer.headers["cache-control"];
+        const isProtectedDocument = testCase.preview !== "public" && request.headers["sec-fetch-dest"] === "document";
+        if (!isProtectedDocument || (answer.status === 304 && !said)) return answer;
+        return { ...answer, headers: { ...answer.headers, "cache-control": said ? `no-cache, ${said}` : "no-cache" } };
+      },
     forgive([kind, value], { app, testCase }) {
       if (kind === "status text") return undefined;
       if (kind !== "header") return [kind, value];
@@ -98,6 +126,17 @@ export function withoutIntended(observations, scene) {
     if (forgive) left = left.map((observation) => forgive(observation, scene)).filter(Boolean);
   }
   return left;
+}
+
+/** Wraps `ask`, which gives an app's answer to a request, in every difference that is imitated. */
+export function withIntended(ask, scene) {
+  return INTENDED.reduce((inner, { imitate }) => imitate?.(inner, scene) ?? inner, ask);
+}
+
+function isImmutable({ status, headers }) {
+  const said = headers["cache-control"] ?? "";
+  const isForbidden = /private|no-store|no-cache/.test(said) || "set-cookie" in headers || headers.vary === "*";
+  return status === 200 && said.includes("immutable") && /max-age=[1-9]/.test(said) && !isForbidden;
 }
 
 /** The policies of a case, from its headers and from its `<meta>` tags. */

@@ -37,19 +37,21 @@ async function compare(stage, kind, testCase, { quietMs, only }) {
   const asked = { localhost: new Set(), preview: new Set() };
   app.answer = (request, response, { side, port }) => {
     if (request.url.includes(`/${id}/`)) asked[side].add(`${request.method} ${port}${request.url}`);
-    kind.answer(filled, request, response, app);
+    kind.answer(filled, request, response, app, side);
   };
   const origins = { localhost: `http://localhost:${app.port}`, preview: app.origin };
   const observe = async (side) => {
     const browser = stage.browsers[side];
     browser.loading.clear();
     const settle = () => untilQuiet(browser, quietMs);
-    const visit = { ...browser, url: `${origins[side]}/${id}/`, settle };
+    const visit = { ...browser, side, app, url: `${origins[side]}/${id}/`, settle };
     const seen = await kind.play(filled, visit).catch(({ message }) => [["failure", message.split(/ at |\n/)[0]]]);
     seen.push(["requests", [...asked[side]].sort()]);
     return withoutIntended(seen, { testCase: filled, app }).filter(([name]) => !only || name === only);
   };
-  const [localhost, preview] = await Promise.all([observe("localhost"), observe("preview")]);
+  const throughPreview = observe("preview");
+  if (kind.previewFirst) await throughPreview;
+  const [localhost, preview] = await Promise.all([observe("localhost"), throughPreview]);
   return firstDifference(localhost, preview);
 }
 

@@ -42,14 +42,22 @@ export async function startStage() {
 
 async function openBrowser(args) {
   const browser = await chromium.launch({ executablePath: await findChromium(), args: [...args, "--disable-quic"] });
-  const context = await browser.newContext({ acceptDownloads: false });
-  context.setDefaultTimeout(60_000);
-  await context.addInitScript(startRecording);
-  const page = await context.newPage();
+  const { context, page } = await openProfile(browser, []);
   const loading = new Set();
   page.on("request", (request) => loading.add(request));
   for (const event of ["requestfinished", "requestfailed"]) page.on(event, (request) => loading.delete(request));
-  return { context, page, loading, close: () => browser.close() };
+  const others = [];
+  /** Further visitors, by number. Each has its own cache and cookies, and is admitted wherever the first is. */
+  const profile = async (number) => (others[number] ??= await openProfile(browser, await context.cookies()));
+  return { context, page, loading, profile, close: () => browser.close() };
+}
+
+async function openProfile(browser, cookies) {
+  const context = await browser.newContext({ acceptDownloads: false, storageState: { cookies } });
+  context.setDefaultTimeout(60_000);
+  await context.addInitScript(startRecording);
+  const page = await context.newPage();
+  return { context, page, devtools: await context.newCDPSession(page) };
 }
 
 /** A case sets `answer`, which gets each request with the side that made it and the port that it reached. */
@@ -63,6 +71,7 @@ async function startApp() {
   );
   app.port = await listenOn(servers[0]);
   app.companion = await listenOn(servers[1]);
+  app.dropConnections = () => servers[0].closeAllConnections();
   app.stop = () => {
     for (const server of servers) server.close().closeAllConnections();
   };
