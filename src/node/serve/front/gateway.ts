@@ -1,49 +1,63 @@
-import http from "node:http";
-import net from "node:net";
-import { formatHostPort, MAX_HEADER_BYTES } from "../../io/net.ts";
-import { keepReadingAfterReset } from "../../io/socket-ends.ts";
+import type { Socket } from "node:net";
+import type { HeaderPairs } from "../../../core/http/header-map.ts";
+import { formatHostPort } from "../../io/net.ts";
 import type { FrontedListener } from "../workerd-config.ts";
-import type { Visitor } from "./proxied-request.ts";
+import { Connection } from "./connection.ts";
 
 /** Under the five seconds for which workerd keeps an idle connection. */
 const IDLE_MS = 3000;
+const MAX_IDLE = 1024;
 
 /** workerd, as the front reaches it: over loopback, naming each visitor in a header whose name only the two know. */
 export class Gateway {
   readonly #listener: FrontedListener;
-  readonly #agent = new http.Agent({ keepAlive: true, timeout: IDLE_MS, maxFreeSockets: 1024, noDelay: true });
+  readonly #clientHeaders = new WeakMap<Socket, HeaderPairs>();
+  /** The one that was used last comes last. */
+  #idle: Connection[] = [];
 
   constructor(listener: FrontedListener) {
     this.#listener = listener;
-    this.#agent.createConnection = () => keepReadingAfterReset(this.#connect());
-  }
-
-  request({ method, target, headers, socket, switchProtocols }: Visitor): http.ClientRequest {
-    const request = http.request({
-      // A handshake has a connection of its own, which may become the visitor's.
-      ...(switchProtocols ? { createConnection: () => this.#connect() } : { agent: this.#agent }),
-      method,
-      path: target,
-      maxHeaderSize: MAX_HEADER_BYTES,
-      headers: [...headers, ...this.#clientHeader(socket)],
-    });
-    // Past its default count, Node would drop an answer's later headers in silence.
-    request.maxHeadersCount = 0;
-    return request;
-  }
-
-  close(): void {
-    this.#agent.destroy();
-  }
-
-  #connect(): net.Socket {
-    return net.connect({ host: this.#listener.host, port: this.#listener.port, noDelay: true });
   }
 
   /** workerd reads the first as `request.cf`, and takes the scheme from the second. */
-  #clientHeader({ remoteAddress = "", remotePort = 0 }: net.Socket): string[] {
+  clientHeaders(visitor: Socket): HeaderPairs {
+    const known = this.#clientHeaders.get(visitor);
+    if (known) return known;
     const { secretHeader } = this.#listener;
-    const clientIp = formatHostPort({ host: remoteAddress, port: remotePort });
-    return [secretHeader, `{"clientIp":"${clientIp}"}`, `${secretHeader}-scheme`, "https"];
+    const clientIp = formatHostPort({ host: visitor.remoteAddress ?? "", port: visitor.remotePort ?? 0 });
+    const headers: HeaderPairs = [
+      [secretHeader, `{"clientIp":"${clientIp}"}`],
+      [`${secretHeader}-scheme`, "https"],
+    ];
+    this.#clientHeaders.set(visitor, headers);
+    return headers;
+  }
+
+  /** An idle connection, or else a new one. */
+  take(): Connection {
+    for (let connection = this.#idle.pop(); connection; connection = this.#idle.pop()) {
+      if (connection.socket.writable) return connection;
+    }
+    return new Connection(this.#listener);
+  }
+
+  /** Only for a connection whose request and response are both complete. */
+  giveBack(connection: Connection): void {
+    connection.user = undefined;
+    connection.idleSince = performance.now();
+    if (connection.socket.isPaused()) connection.socket.resume();
+    if (this.#idle.length < MAX_IDLE) this.#idle.push(connection);
+    else connection.reset();
+  }
+
+  /** Closes the connections that have been idle too long by `now`. */
+  sweep(now: number): void {
+    const isFresh = ({ idleSince = now }: Connection): boolean => now - idleSince < IDLE_MS;
+    for (const connection of this.#idle) if (!isFresh(connection)) connection.socket.destroy();
+    this.#idle = this.#idle.filter(isFresh);
+  }
+
+  close(): void {
+    for (const { socket } of this.#idle.splice(0)) socket.destroy();
   }
 }

@@ -141,6 +141,7 @@ export class Front {
   /** One sweep in place of timers for each request. */
   #sweep(): void {
     const now = performance.now();
+    this.#gateway.sweep(now);
     const held = new Map<Socket, number>();
     for (const request of this.#requests) {
       const { socket, body, abort } = request.visitor;

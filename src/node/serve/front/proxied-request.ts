@@ -1,29 +1,33 @@
-import type { ClientRequest, IncomingMessage } from "node:http";
 import type { Socket } from "node:net";
 import type { Readable, Writable } from "node:stream";
+import type { HeaderPairs } from "../../../core/http/header-map.ts";
 import { HEAD_TOO_LARGE } from "../../../tunnel/protocol.ts";
 import { noteBufferTraffic } from "../../io/buffer-collection.ts";
+import type { Connection, ConnectionUser } from "./connection.ts";
 import type { Gateway } from "./gateway.ts";
+import { RequestWriter } from "./request-writer.ts";
+import { HeadTooLarge, type ResponseHead, ResponseReader, type ResponseSink } from "./response-reader.ts";
 
 /** A visitor's request and the way back to them, in either version of HTTP. */
 export interface Visitor {
   method: string;
   target: string;
-  /** Names and values in turn. */
-  headers: string[];
+  headers: HeaderPairs;
   socket: Socket;
   body: Readable | undefined;
   /** Whether a body that has ended was sent whole. */
   bodyIsWhole(): boolean;
   out: Writable;
-  respond(response: IncomingMessage): void;
+  /** The head may wait for the first bytes of the body, unless it is to go `atOnce`. */
+  respond(head: ResponseHead, atOnce: boolean): void;
   refuse(status: number, headers: Record<string, string>, body: string): void;
   /** Ends the request so that an answer which is not whole cannot look complete. */
   abort(): void;
   /** Only for a WebSocket handshake: takes over the connection on which workerd has accepted it. */
-  switchProtocols?(response: IncomingMessage, gateway: Socket): void;
+  switchProtocols?(head: ResponseHead, first: Buffer, gateway: Connection): void;
 }
 
+const BAD_REQUEST = { code: "bad_request", message: "The request's method, target or headers are not valid HTTP/1.1." };
 const UNAVAILABLE = { code: "gateway_unavailable", message: "The gateway is starting again. Try again." };
 /** workerd drops the connection when an app that it reaches directly hangs up on an upload. */
 const CUT_OFF = {
@@ -31,23 +35,30 @@ const CUT_OFF = {
   message: "The upload was cut off before an answer came. The app may have refused it and hung up.",
 };
 
+/** One request on one connection. */
+interface Exchange {
+  connection: Connection;
+  writer: RequestWriter;
+  reader: ResponseReader;
+}
+
 /** Proxies one request to workerd, and its response back. Neither body moves faster than it is read. */
-export class ProxiedRequest {
+export class ProxiedRequest implements ConnectionUser, ResponseSink {
   readonly visitor: Visitor;
   readonly #gateway: Gateway;
   readonly #patienceMs: number;
   readonly #onEnd: () => void;
-  #request: ClientRequest | undefined;
-  #response: IncomingMessage | undefined;
+  /** Undefined once workerd's part is over, since the connection may then be another visitor's. */
+  #exchange: Exchange | undefined;
+  #head: ResponseHead | undefined;
   #movedAt = performance.now();
-  #over = false;
 
   constructor(gateway: Gateway, visitor: Visitor, patienceMs: number, onEnd: () => void) {
     this.visitor = visitor;
     this.#gateway = gateway;
     this.#patienceMs = patienceMs;
     this.#onEnd = onEnd;
-    visitor.out.once("close", () => {
+    visitor.out.on("close", () => {
       this.#cancel();
       onEnd();
     });
@@ -62,57 +73,94 @@ export class ProxiedRequest {
     return now - this.#movedAt;
   }
 
-  #send(): void {
-    const { visitor } = this;
-    let request: ClientRequest;
+  received(bytes: Buffer): void {
+    this.#noteProgress(bytes);
     try {
-      request = this.#gateway.request(visitor);
-    } catch {
-      this.#refuse(400, {
-        code: "bad_request",
-        message: "The request's method, target or headers are not valid HTTP/1.1.",
-      });
-      return;
+      this.#exchange?.reader.read(bytes);
+    } catch (error) {
+      this.closed(error as Error);
     }
-    this.#request = request;
-    request.on("response", (response) => this.#relay(response));
-    if (visitor.switchProtocols) {
-      request.on("upgrade", (response, socket, early) => {
-        this.#onEnd();
-        socket.unshift(early);
-        visitor.switchProtocols?.(response, socket);
-      });
-    }
-    request.on("error", (error) => this.#retryOrRefuse(request, error));
-    if (!visitor.body) return void request.end();
-
-    request.flushHeaders();
-    visitor.body.on("data", this.#noteProgress).on("end", this.#endUpload);
-    visitor.body.pipe(request, { end: false });
   }
 
-  #retryOrRefuse({ reusedSocket }: ClientRequest, { code }: NodeJS.ErrnoException): void {
-    if (this.#over || this.#response) return;
-    const { body, method } = this.visitor;
-    if (code === "HPE_HEADER_OVERFLOW") this.#refuse(502, { code: "preview_unavailable", message: HEAD_TOO_LARGE });
+  drained(): void {
+    this.visitor.body?.resume();
+  }
+
+  closed(error: NodeJS.ErrnoException | undefined): void {
+    if (!this.#exchange) return;
+    const { body, method, abort } = this.visitor;
+    const wasReused = this.#exchange.connection.idleSince !== undefined;
+    this.#cancel();
+    if (this.#head) abort();
+    else if (error instanceof HeadTooLarge) this.#refuse(502, { code: "preview_unavailable", message: HEAD_TOO_LARGE });
     // workerd may close an idle connection just as it is used again.
-    else if (reusedSocket && !body && /^(?:GET|HEAD|OPTIONS)$/.test(method)) this.#send();
-    else if (code !== "ECONNREFUSED" && body && !body.readableEnded) this.#refuse(502, CUT_OFF);
+    else if (wasReused && !body && /^(?:GET|HEAD|OPTIONS)$/.test(method)) this.#send();
+    else if (error?.code !== "ECONNREFUSED" && body && !body.readableEnded) this.#refuse(502, CUT_OFF);
     else this.#refuse(503, UNAVAILABLE);
   }
 
-  #relay(response: IncomingMessage): void {
+  head(head: ResponseHead, isOpenEnded: boolean): void {
+    if (head.status === 101 && !this.visitor.switchProtocols) throw new Error("No upgrade was asked for.");
+    this.#head = head;
+    if (head.status !== 101) this.visitor.respond(head, isOpenEnded);
+  }
+
+  data(bytes: Buffer): void {
+    const { out } = this.visitor;
+    const socket = this.#exchange?.connection.socket;
+    if (!socket || !isOpen(out) || out.write(bytes) || socket.isPaused()) return;
+    socket.pause();
+    out.once("drain", () => this.#exchange?.connection.socket.resume());
+  }
+
+  end(last: Buffer): void {
+    if (!this.#exchange || !this.#head) return;
+    const { connection, writer, reader } = this.#exchange;
     const { visitor } = this;
-    this.#response = response;
-    response.on("error", () => visitor.abort());
-    if (visitor.body) response.on("end", () => this.#discardUpload());
-    try {
-      visitor.respond(response);
-    } catch {
-      visitor.abort();
+    this.#exchange = undefined;
+    if (this.#head.status === 101) {
+      this.#onEnd();
+      visitor.switchProtocols?.(this.#head, last, connection);
+      return;
     }
-    if (visitor.out.writableEnded || visitor.out.destroyed) response.resume();
-    else response.on("data", this.#noteProgress).pipe(visitor.out);
+    // workerd closes a connection, without saying so, when it has left much of an upload unread.
+    const mayBeUnread = visitor.body && (this.#head.status >= 400 || connection.socket.writableLength > 0);
+    if (writer.leavesConnectionClean && reader.leavesConnectionClean && !mayBeUnread)
+      this.#gateway.giveBack(connection);
+    else connection.reset();
+    if (isOpen(visitor.out)) visitor.out.end(last.length > 0 ? last : undefined);
+    this.#discardUpload();
+  }
+
+  #send(): void {
+    const { method, target, headers, socket, body } = this.visitor;
+    let writer: RequestWriter;
+    try {
+      writer = new RequestWriter(method, target, headers.concat(this.#gateway.clientHeaders(socket)));
+    } catch {
+      this.#refuse(400, BAD_REQUEST);
+      return;
+    }
+    const connection = this.#gateway.take();
+    connection.user = this;
+    this.#exchange = { connection, writer, reader: new ResponseReader(method, this) };
+    writer.writeHead(connection.socket);
+    body?.on("data", (bytes) => this.#upload(body, bytes)).on("end", () => this.#upload(body, undefined));
+  }
+
+  /** Passes on a piece of the request's body, or with none, its end. */
+  #upload(body: Readable, bytes: Buffer | undefined): void {
+    if (bytes) this.#noteProgress(bytes);
+    if (!this.#exchange) return;
+    const { writer, connection } = this.#exchange;
+    try {
+      if (bytes) writer.writeData(connection.socket, bytes) || body.pause();
+      else if (this.visitor.bodyIsWhole()) writer.writeEnd(connection.socket);
+      else this.#cancel();
+    } catch {
+      this.#cancel();
+      this.visitor.abort();
+    }
   }
 
   #refuse(status: number, error: typeof UNAVAILABLE): void {
@@ -127,26 +175,20 @@ export class ProxiedRequest {
     if (!body || body.readableEnded || body.destroyed) return;
     const deadline = setTimeout(abort, this.#patienceMs).unref();
     body.once("close", () => clearTimeout(deadline));
-    body.off("end", this.#endUpload).unpipe().resume();
-    this.#cancel();
+    body.resume();
   }
 
   #cancel(): void {
-    this.#over = true;
-    const request = this.#request;
-    if (!request || (this.#response?.complete && request.writableEnded)) return void this.#response?.resume();
-    // workerd notices a reset at once, and a plain close only when it next writes.
-    if (request.socket?.writable && !request.socket.connecting) request.socket.resetAndDestroy();
-    request.destroy();
+    this.#exchange?.connection.reset();
+    this.#exchange = undefined;
   }
 
-  readonly #endUpload = (): void => {
-    if (this.visitor.bodyIsWhole()) this.#request?.end();
-    else this.#cancel();
-  };
-
-  readonly #noteProgress = (chunk: Buffer): void => {
+  #noteProgress(bytes: Buffer): void {
     this.#movedAt = performance.now();
-    noteBufferTraffic(chunk.length);
-  };
+    noteBufferTraffic(bytes.length);
+  }
+}
+
+function isOpen(out: Writable): boolean {
+  return !out.writableEnded && !out.destroyed;
 }

@@ -1,12 +1,16 @@
-import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from "node:http";
+import type { IncomingHttpHeaders, IncomingMessage, OutgoingHttpHeaders, ServerResponse } from "node:http";
 import type { ServerHttp2Stream } from "node:http2";
 import type { Socket } from "node:net";
-import { HOP_BY_HOP } from "../../../core/http/header-map.ts";
+import { type HeaderPairs, HOP_BY_HOP } from "../../../core/http/header-map.ts";
 import { toPairs } from "../../io/net.ts";
 import type { Visitor } from "./proxied-request.ts";
+import type { ResponseHead } from "./response-reader.ts";
 
 /** Node answers `Expect` itself, and each connection has its own protocol and its own idea of staying open. */
 const OF_THIS_CONNECTION = /^(?:expect|keep-alive|upgrade)$/i;
+/** Of these a response has one. Node's HTTP/2 refuses a second, and a list would mean nothing. */
+const SINGLE_FIELD = /^(?:age|content-type|etag|expires|last-modified|location|retry-after|server)$/;
+const CHUNKED: HeaderPairs = [["Transfer-Encoding", "chunked"]];
 
 export function announcesBody({ headers }: IncomingMessage): boolean {
   return "transfer-encoding" in headers || Number(headers["content-length"]) > 0;
@@ -14,10 +18,7 @@ export function announcesBody({ headers }: IncomingMessage): boolean {
 
 export function http1Visitor(request: IncomingMessage, response: ServerResponse): Visitor {
   const { method = "", url = "", rawHeaders, socket } = request;
-  const headers: string[] = [];
-  for (const [name, value] of toPairs(rawHeaders)) {
-    if (!OF_THIS_CONNECTION.test(name)) headers.push(name, value);
-  }
+  const headers = toPairs(rawHeaders).filter(([name]) => !OF_THIS_CONNECTION.test(name));
   const hasBody = announcesBody(request);
   if (!hasBody && !("content-length" in request.headers)) headers.push(...emptyBody(method));
   return {
@@ -28,10 +29,11 @@ export function http1Visitor(request: IncomingMessage, response: ServerResponse)
     out: response,
     body: hasBody ? request : undefined,
     bodyIsWhole: () => request.complete,
-    respond({ statusCode = 502, rawHeaders: sent, headers: named }) {
-      const kept = toPairs(sent).filter(([name]) => !HOP_BY_HOP.has(name.toLowerCase()));
-      response.writeHead(statusCode, kept.flat());
-      if (!named["content-length"]) response.flushHeaders();
+    respond(head, atOnce) {
+      const kept: string[] = [];
+      for (const [name, value] of head.headers) if (!HOP_BY_HOP.has(name.toLowerCase())) kept.push(name, value);
+      response.writeHead(head.status, kept);
+      if (atOnce) response.flushHeaders();
     },
     refuse: (status, fields, body) => response.writeHead(status, fields).end(body),
     // A finished response has let go of its socket.
@@ -55,15 +57,16 @@ export function http2Visitor(
   hasBody: boolean,
 ): Visitor {
   const method = String(fields[":method"]);
-  const headers = ["Host", String(fields[":authority"] ?? fields.host)];
+  const headers: HeaderPairs = [["Host", String(fields[":authority"] ?? fields.host)]];
   for (const [name, value] of toPairs(rawHeaders)) {
-    if (name[0] !== ":" && name !== "host" && name !== "cookie" && name !== "expect") headers.push(name, value);
+    if (name[0] !== ":" && name !== "host" && name !== "cookie" && name !== "expect") headers.push([name, value]);
   }
   // Cookies come as a field each, and Node has joined them.
-  if (fields.cookie) headers.push("Cookie", fields.cookie);
-  if (!("content-length" in fields)) headers.push(...(hasBody ? ["Transfer-Encoding", "chunked"] : emptyBody(method)));
+  if (fields.cookie) headers.push(["Cookie", fields.cookie]);
+  if (!("content-length" in fields)) headers.push(...(hasBody ? CHUNKED : emptyBody(method)));
   if (fields.expect && hasBody) stream.additionalHeaders({ ":status": 100 });
-  if (!hasBody) stream.resume();
+  // Node ends an unread stream by itself. One that was read to its end costs an Error object as it closes.
+  if (!hasBody && !stream.endAfterHeaders) stream.resume();
   return {
     method,
     target: String(fields[":path"]),
@@ -73,10 +76,7 @@ export function http2Visitor(
     body: hasBody ? stream : undefined,
     // A stream that is reset ends its reading side as a whole one does.
     bodyIsWhole: () => !stream.aborted && !stream.rstCode,
-    respond({ statusCode, headers: sent }) {
-      for (const name of HOP_BY_HOP) delete sent[name];
-      stream.respond({ ...sent, ":status": statusCode });
-    },
+    respond: (head) => stream.respond(http2Fields(head)),
     refuse(status, sent, body) {
       if (stream.destroyed || stream.closed) return;
       stream.respond({ ...sent, ":status": status });
@@ -87,6 +87,21 @@ export function http2Visitor(
   };
 }
 
+function http2Fields({ status, headers }: ResponseHead): OutgoingHttpHeaders {
+  const fields: OutgoingHttpHeaders = Object.create(null);
+  const cookies: string[] = [];
+  fields[":status"] = status;
+  for (const [spelling, value] of headers) {
+    const name = spelling.toLowerCase();
+    if (HOP_BY_HOP.has(name)) continue;
+    if (name === "set-cookie") cookies.push(value);
+    else if (fields[name] === undefined) fields[name] = value;
+    else if (!SINGLE_FIELD.test(name)) fields[name] += `, ${value}`;
+  }
+  if (cookies.length > 0) fields["set-cookie"] = cookies;
+  return fields;
+}
+
 function isAnswered(stream: ServerHttp2Stream): boolean {
   return stream.state.localClose === 1;
 }
@@ -95,7 +110,7 @@ function isBodiless(method: string): boolean {
   return method === "GET" || method === "HEAD";
 }
 
-/** Node would announce a chunked body instead. */
-function emptyBody(method: string): string[] {
-  return isBodiless(method) ? [] : ["Content-Length", "0"];
+/** Some apps refuse a POST that does not say its length. */
+function emptyBody(method: string): HeaderPairs {
+  return isBodiless(method) ? [] : [["Content-Length", "0"]];
 }

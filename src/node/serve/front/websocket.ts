@@ -1,7 +1,7 @@
 import { IncomingMessage, ServerResponse } from "node:http";
 import type { Socket } from "node:net";
 import { noteBufferTraffic } from "../../io/buffer-collection.ts";
-import { toPairs } from "../../io/net.ts";
+import type { Connection } from "./connection.ts";
 import type { Visitor } from "./proxied-request.ts";
 import { announcesBody, http1Visitor } from "./visitors.ts";
 
@@ -38,24 +38,38 @@ export function webSocketVisitor(request: IncomingMessage, early: Buffer): Visit
   const visitor = http1Visitor(request, response);
   return {
     ...visitor,
-    headers: [...visitor.headers, "Upgrade", "websocket"],
-    switchProtocols({ rawHeaders }, gateway) {
+    headers: [...visitor.headers, ["Upgrade", "websocket"]],
+    switchProtocols({ headers }, first, gateway) {
       response.detachSocket(socket);
-      const fields = toPairs(rawHeaders).map(([name, value]) => `${name}: ${value}\r\n`);
+      const fields = headers.map(([name, value]) => `${name}: ${value}\r\n`);
       socket.write(`HTTP/1.1 101 Switching Protocols\r\n${fields.join("")}\r\n`, "latin1");
-      gateway.write(early);
+      socket.write(first);
+      gateway.socket.write(early);
       join(socket, gateway);
     },
   };
 }
 
-function join(visitor: Socket, gateway: Socket): void {
-  const drop = (): void => {
-    visitor.destroy();
-    if (!gateway.destroyed) gateway.resetAndDestroy();
+function join(visitor: Socket, gateway: Connection): void {
+  const { socket } = gateway;
+  gateway.user = {
+    received(bytes) {
+      noteBufferTraffic(bytes.length);
+      if (visitor.writable && !visitor.write(bytes)) socket.pause();
+    },
+    drained: () => visitor.resume(),
+    closed: (error) => (error ? visitor.destroy() : visitor.destroySoon()),
   };
-  visitor.on("close", () => gateway.writableEnded || drop());
-  gateway.on("error", drop).on("close", () => visitor.destroySoon());
-  visitor.pipe(gateway).pipe(visitor);
-  for (const end of [visitor, gateway]) end.on("data", (chunk: Buffer) => noteBufferTraffic(chunk.length));
+  visitor.on("data", (bytes: Buffer) => {
+    noteBufferTraffic(bytes.length);
+    // TLS gives 16 KiB at a time. What arrives together goes on in one write.
+    if (!socket.writableCorked) {
+      socket.cork();
+      setImmediate(() => socket.uncork());
+    }
+    if (socket.writable && !socket.write(bytes)) visitor.pause();
+  });
+  visitor.on("drain", () => socket.resume());
+  visitor.on("end", () => socket.end());
+  visitor.on("close", () => (socket.writableEnded ? socket.resume() : gateway.reset())).resume();
 }
