@@ -176,8 +176,13 @@ export class Tunnel extends DurableObject<Env> {
   async #forward(details: TunnelRequest, request: Request): Promise<Response> {
     if (!details.head.background) this.#noteActivity();
     const pending = await this.#requests.begin(details.lease, details.client);
-    const done = (): void => this.#requests.finish(pending);
-    request.signal.addEventListener("abort", done);
+    const { signal } = request;
+    const done = (): void => {
+      // The runtime's objects outlive a minor collection, and would keep all of the request alive with them.
+      signal.removeEventListener("abort", done);
+      this.#requests.finish(pending);
+    };
+    signal.addEventListener("abort", done);
     this.#watch();
     try {
       const { settings } = configOf(this.env);

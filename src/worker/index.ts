@@ -1,7 +1,7 @@
 import { clientKey } from "../core/access/network.ts";
 import type { LocalCall } from "../core/api/local-calls.ts";
 import { noSuchPreview } from "../core/errors.ts";
-import { classifyHost, hostnameOf } from "../core/http/hosts.ts";
+import { classifyHost, type Host, hostnameOf } from "../core/http/hosts.ts";
 import { api } from "./api/index.ts";
 import { answerLocalCall } from "./api/local-calls.ts";
 import { auth } from "./auth/index.ts";
@@ -51,14 +51,18 @@ async function serve(request: Request, env: Env, ctx: ExecutionContext, answer =
   return response;
 }
 
-/** Picks the app by host. */
-async function dispatch(visit: Visit): Promise<Response> {
-  const { request, settings, authority, target, notes, ctx } = visit;
+function dispatch(visit: Visit): Response | Promise<Response> {
+  const { settings, authority, notes } = visit;
   const host = classifyHost(authority, settings.domain);
   notes.app = host.kind;
   if (host.kind === "preview") notes.label = host.label;
-  await countRequest(visit, "address", clientKey(visit.address));
+  const counting = countRequest(visit, "address", clientKey(visit.address));
+  return counting ? counting.then(() => serveHost(visit, host)) : serveHost(visit, host);
+}
 
+/** Picks the app by host. */
+function serveHost(visit: Visit, host: Host): Response | Promise<Response> {
+  const { request, settings, authority, target, ctx } = visit;
   if (settings.scheme === "https" && !visit.secure && host.kind !== "outside" && /^[\w.:-]+$/.test(authority)) {
     return redirect(`https://${hostnameOf(authority)}${settings.portSuffix}${target.path}${target.query}`, [], 308);
   }

@@ -19,7 +19,10 @@ export function isReserved(label: string): boolean {
 
 /** Drops what does not tell hosts apart: letter case, the port and the root's dot. */
 export function hostnameOf(authority: string): string {
-  return authority.toLowerCase().replace(/\.?(?::\d*)?$/, "");
+  const colon = authority.lastIndexOf(":");
+  const hasPort = colon >= 0 && /^\d*$/.test(authority.slice(colon + 1));
+  const name = (hasPort ? authority.slice(0, colon) : authority).toLowerCase();
+  return name.endsWith(".") ? name.slice(0, -1) : name;
 }
 
 export function classifyHost(authority: string, domain: string): Host {

@@ -2,7 +2,7 @@ import { formatHostPort, type HostPort } from "../io/net.ts";
 
 /** These three say the same as wrangler.toml; a test holds them together. */
 export const COMPATIBILITY_DATE = "2026-12-01";
-export const COMPATIBILITY_FLAGS: readonly string[] = ["fetch_legacy_url"];
+export const COMPATIBILITY_FLAGS: readonly string[] = ["fetch_legacy_url", "no_nodejs_global_timers"];
 export const OBJECT_BINDINGS: Readonly<Record<string, string>> = {
   ROUTE_TABLE: "RouteTable",
   ROUTE_REPLICA: "RouteReplica",

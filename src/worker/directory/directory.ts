@@ -68,8 +68,8 @@ export class Directory {
   }
 
   /** An entry that is stale by at most `PORTHOLE_ROUTE_CACHE_SECONDS`, or by `maxAgeMs` if that is less. */
-  async find<K extends EntryKind>(kind: K, id: string, maxAgeMs = Infinity): Promise<Entries[K] | undefined> {
-    return this.findByKey(entryKey(kind, id), maxAgeMs) as Entries[K] | undefined;
+  find<K extends EntryKind>(kind: K, id: string, maxAgeMs = Infinity): Entries[K] | Promise<Entries[K] | undefined> {
+    return this.findByKey(entryKey(kind, id), maxAgeMs) as Entries[K] | Promise<Entries[K] | undefined>;
   }
 
   findByKey(key: string, maxAgeMs: number): unknown {

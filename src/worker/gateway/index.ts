@@ -7,7 +7,7 @@ import { requestPath } from "./request-path.ts";
 
 /** Serves `<label>.<domain>`. */
 export async function servePreview(visit: Visit, label: string): Promise<Response> {
-  return serveDestination(visit, await findDestination(visit, label));
+  return await serveDestination(visit, await findDestination(visit, label));
 }
 
 /** Serves a connection to one of the ports of `serve --tcp-ports`, which is admitted as any other to its preview. */

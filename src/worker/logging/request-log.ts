@@ -25,6 +25,7 @@ export interface RequestResult {
 
 const gathered: string[] = [];
 let writeBy = 0;
+let lastTime = { ms: 0, text: "" };
 
 /** Paths and queries stay out of the log: they carry share links, and apps' own secrets. */
 export function logRequest(
@@ -34,9 +35,8 @@ export function logRequest(
   { method, status, durationMs }: RequestResult,
 ): void {
   const { address, app, label, sandbox, error } = notes;
-  const time = new Date().toISOString();
   const line = JSON.stringify({
-    time,
+    time: timeNow(),
     event: "request",
     address,
     app,
@@ -62,6 +62,13 @@ export function logRequest(
   } catch {
     // A lost data point is no reason to lose the response.
   }
+}
+
+/** Formatting a time costs as much as the rest of a line, and under load many lines share a millisecond. */
+function timeNow(): string {
+  const ms = Date.now();
+  if (ms !== lastTime.ms) lastTime = { ms, text: new Date(ms).toISOString() };
+  return lastTime.text;
 }
 
 function gather(line: string, ctx: Background): void {

@@ -16,16 +16,23 @@ const reports = newTallies();
 
 /**
  * Counts a request, and throws the 429 when there are too many: by Cloudflare's binding, or without
- * one in this isolate, which under `serve` sees all requests.
+ * one in this isolate, which under `serve` sees all requests. Only the binding has to be waited for.
  */
-export async function countRequest({ env, settings }: Visit, kind: keyof typeof KINDS, key: string): Promise<void> {
+export function countRequest(
+  { env, settings }: Visit,
+  kind: keyof typeof KINDS,
+  key: string,
+): Promise<void> | undefined {
   const { binding, tallies, whose } = KINDS[kind];
   const limiter = env[binding];
+  if (limiter) return limiter.limit({ key }).then(({ success }) => refuseFor(success ? 0 : PERIOD_SECONDS, whose));
   const limit = settings.rates[kind];
-  let wait = 0;
-  if (limiter) wait = (await limiter.limit({ key })).success ? 0 : PERIOD_SECONDS;
-  else if (limit > 0) wait = tallies.add(key, limit);
-  if (wait > 0) throw new PortholeError("rate_limited", `There are too many requests ${whose}.`, wait);
+  if (limit > 0) refuseFor(tallies.add(key, limit), whose);
+  return undefined;
+}
+
+function refuseFor(seconds: number, whose: string): void {
+  if (seconds > 0) throw new PortholeError("rate_limited", `There are too many requests ${whose}.`, seconds);
 }
 
 /** The same for a page's report of a problem. One visitor's flood leaves room for the others. */

@@ -21,5 +21,5 @@ export const authorize: Step<Parsed, Admitted> = async (request, next) => {
 
   const { asStranger = false, identity } = verdict;
   const admittedBy = asStranger ? NO_CREDENTIAL : checked;
-  return next({ ...request, admittedBy, asStranger, identity, identityHeaders: approval?.headers ?? [] });
+  return await next({ ...request, admittedBy, asStranger, identity, identityHeaders: approval?.headers ?? [] });
 };

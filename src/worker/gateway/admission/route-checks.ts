@@ -22,8 +22,8 @@ export const checkEnabled: Step<Admitted> = (request, next) => {
 };
 
 /** After admission, and apart on open paths, so that strangers cannot use up a protected preview's share. */
-export const limitRate: Step<Admitted> = async (request, next) => {
+export const limitRate: Step<Admitted> = (request, next) => {
   const { visit, route, asStranger } = request;
-  await countRequest(visit, "label", asStranger ? `${route.label} open` : route.label);
-  return next(request);
+  const counting = countRequest(visit, "label", asStranger ? `${route.label} open` : route.label);
+  return counting ? counting.then(() => next(request)) : next(request);
 };
