@@ -1,4 +1,5 @@
 import type * as Api from "../core/api/types.ts";
+import type { WarmFile, WarmResult } from "../core/api/warming.ts";
 import { path, type Transport } from "./transport.ts";
 
 export class SandboxHandle {
@@ -42,6 +43,11 @@ export class SandboxHandle {
 
   unexpose(port: number, reason?: string): Promise<Api.Preview | Api.NotExposed> {
     return this.#http.json("DELETE", this.#path + path`/previews/${port}`, { reason });
+  }
+
+  /** Has the gateway load these files ahead of the first visitor. Needs this sandbox's connector token. */
+  warm(port: number, files: readonly WarmFile[]): Promise<WarmResult> {
+    return this.#http.json("POST", this.#path + path`/previews/${port}/warm`, { files });
   }
 
   previews(query?: Api.PreviewQuery): Promise<Api.List<Api.Preview>> {

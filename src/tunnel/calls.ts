@@ -11,6 +11,8 @@ import { RECORD_COST } from "./window.ts";
 export interface CallInputs {
   /** A visitor's page has reported a problem. */
   problem: ProblemReport;
+  /** A call from outside the sandbox has named `warm` for the preview of this port. */
+  warm: { port: number };
 }
 
 export type CallName = keyof CallInputs;

@@ -4,11 +4,13 @@ import { noSuchPreview } from "../core/errors.ts";
 import { classifyHost, type Host, hostnameOf } from "../core/http/hosts.ts";
 import { api } from "./api/index.ts";
 import { answerLocalCall } from "./api/local-calls.ts";
+import { addWarming } from "./api/warming.ts";
 import { auth } from "./auth/index.ts";
 import type { Env } from "./bindings/env.ts";
 import { webConsole } from "./console/index.ts";
 import { logByReplica } from "./directory/directory.ts";
 import { servePreview, servePublicPort } from "./gateway/index.ts";
+import { warmPreview } from "./gateway/warming.ts";
 import { asPortholeError, log } from "./logging/log.ts";
 import { divertLines, holdsCredential } from "./logging/output.ts";
 import { logRequest, type RequestNotes } from "./logging/request-log.ts";
@@ -19,6 +21,8 @@ import { countRequest } from "./visit/rate-limits.ts";
 import { beginVisit, type Visit } from "./visit/visit.ts";
 
 export { Gate, RouteReplica, RouteTable, Session, Tunnel } from "../../durable-objects/index.ts";
+
+addWarming(api, warmPreview);
 
 export default {
   fetch(request: Request, env: Env, ctx: ExecutionContext): Promise<Response> {

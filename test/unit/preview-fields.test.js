@@ -53,6 +53,7 @@ const NOT_JUDGED = {
   label: "labels have holds of their own",
   description: "it admits nobody",
   metadata: "it admits nobody",
+  warm: "it admits nobody",
   linkTtlSeconds: "a link ends with its preview",
   replace: "it is no setting",
   ...Object.fromEntries(namesOfKind("address").map((name) => [name, "only the admin sets an address"])),
@@ -121,8 +122,8 @@ describe("rank", () => {
 
 describe("a change of a synced route", () => {
   const route = { label: "a", sandboxId: "box", port: 1, sharing: "link", via: "tunnel:box" };
-  /** A token is replaced while its route lives on, and reports are no part of a stream. */
-  const HARMLESS = ["token", "reportProblems"];
+  /** A token is replaced while its route lives on, and reports and warming are no part of a stream. */
+  const HARMLESS = ["token", "reportProblems", "warm"];
   const fields = namesOfKind("policy", "address");
 
   test.for(fields.filter((field) => !HARMLESS.includes(field)))("in %s ends its open streams", (field) => {

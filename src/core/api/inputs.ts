@@ -4,6 +4,7 @@ import { PREVIEW_FIELDS } from "../preview-fields/table.ts";
 import { ownerField, portField, prose, sandboxIdField, ttlField } from "../routes/checks.ts";
 import { TIERS } from "../routes/route.ts";
 import type { KeyInput, PreviewInput, SandboxChanges, SandboxInput } from "./types.ts";
+import { FILE_KINDS, isWarmPath, MAX_FILES_PER_WARMING } from "./warming.ts";
 
 // What the API accepts. Unknown keys are refused: a misspelt `allowedEmails` must not open a preview.
 
@@ -84,3 +85,10 @@ export const previewQuery = linkQuery.extend({
   port: z.coerce.number().int().optional(),
 });
 export const auditQuery = pageQuery.extend({ sandboxId: z.string().optional() });
+
+const warmFile = z.object({
+  path: z.string().refine(isWarmPath, "must be a path of the app, as a browser sends it"),
+  kind: z.enum(FILE_KINDS),
+});
+
+export const warmInput = z.object({ files: z.array(warmFile).max(MAX_FILES_PER_WARMING) });

@@ -335,6 +335,27 @@ export const PREVIEW_FIELDS = {
     },
   }),
 
+  /** Load the app's first page ahead of its first visitor. Left out, a connector does so for the previews made through it. */
+  warm: policy({
+    schema: z.boolean(),
+    description:
+      "Whether the app's first page is loaded ahead of its first visitor, with GETs of / and its scripts and styles. " +
+      "On by default from inside the sandbox, and off from outside.",
+    // What a call that leaves it out gets depends on who makes the call, so both values are stored.
+    default: undefined,
+    keepsTo: rules.notJudged("it admits nobody"),
+    restricts: false,
+    onRepeat: "changesIfNamed",
+    endsStreams: false,
+    httpOnly: false,
+    adminOnly: false,
+    flag: {
+      usage: "--warm",
+      help: "load its first page ahead of the first visitor (the default, except from outside a sandbox)",
+      offHelp: "do not",
+    },
+  }),
+
   passAuthorization: policy({
     schema: z.boolean(),
     description: "Hand the visitor's Authorization header to the app.",

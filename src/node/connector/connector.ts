@@ -1,18 +1,23 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import { Porthole } from "../../client/index.ts";
 import { PortholeApiError } from "../../client/transport.ts";
 import { randomName } from "../../core/credentials/secrets.ts";
 import { backoff } from "../../core/time/deadline.ts";
 import { answerCall, type CallHandlers } from "../../tunnel/calls.ts";
 import { decodeJson, RECORD } from "../../tunnel/frames.ts";
-import { CLOSE, FORKED, type Hello, TUNNEL_PROTOCOL } from "../../tunnel/protocol.ts";
+import { CLOSE, FORKED, type Hello, type OpenHead, TUNNEL_PROTOCOL } from "../../tunnel/protocol.ts";
+import type { Stream } from "../../tunnel/stream.ts";
 import { windowBudget } from "../../tunnel/window.ts";
 import { KEEP_ALIVE_MS, MuxSocket } from "../io/mux-socket.ts";
+import { nodeFetch } from "../io/net.ts";
 import { callHandlers } from "./calls.ts";
 import { Inspector } from "./inspector/index.ts";
 import { type LoggedRequest, RequestLog } from "./inspector/request-log.ts";
 import { Problems } from "./problems/index.ts";
 import type { DialPolicy } from "./relay/destinations.ts";
 import { Relay } from "./relay/index.ts";
+import { Warming } from "./warming/index.ts";
+import { Traffic } from "./warming/traffic.ts";
 
 /** Two, so that a request has somewhere to go while one redials or carries a download. */
 const CONNECTIONS = 2;
@@ -43,6 +48,8 @@ export class Connector {
   readonly relay: Relay;
   readonly inspector: Inspector | undefined;
   readonly problems: Problems;
+  readonly warming: Warming;
+  readonly #traffic = new Traffic();
   readonly #options: ConnectorOptions;
   readonly #log: RequestLog | undefined;
   readonly #callHandlers: CallHandlers;
@@ -65,6 +72,9 @@ export class Connector {
     this.inspector = options.inspect ? new Inspector(this.relay) : undefined;
     this.problems = new Problems(options.policy, this.inspector);
     this.#log = options.onRequest && new RequestLog(this.relay, options.onRequest);
+    const client = new Porthole({ url: options.url, token: options.token, fetch: nodeFetch });
+    this.warming = new Warming({ client, relay: this.relay, policy: options.policy, traffic: this.#traffic });
+    this.relay.preloadsFor = (head, status) => this.warming.noteAnswer(head, status);
     this.#callHandlers = callHandlers(this);
   }
 
@@ -100,6 +110,7 @@ export class Connector {
 
   stop(): void {
     this.#stopping.abort();
+    this.warming.stop();
     this.#wake?.();
   }
 
@@ -129,11 +140,7 @@ export class Connector {
       headers: { authorization: `Bearer ${this.#options.token}` },
       signal: dialling.signal,
       budget: this.#budget,
-      onOpen: (stream, head) => {
-        const recording = this.inspector?.record(stream, head);
-        if (this.#log) this.#log.serve(stream, head, recording);
-        else this.relay.serve(stream, head);
-      },
+      onOpen: (stream, head) => (head.background ? this.#serveGateway(stream, head) : this.#serveVisitor(stream, head)),
       onCall: (stream, name) => answerCall(stream, name, this.#callHandlers),
       onNotice: (type, payload) => {
         // This is how a gateway that has not heard our `hello`, or is from before there were calls, reports a problem.
@@ -168,6 +175,17 @@ export class Connector {
     return true;
   }
 
+  #serveVisitor(stream: Stream, head: OpenHead): void {
+    const recording = this.inspector?.record(stream, head);
+    const served = this.#log ? this.#log.serve(stream, head, recording) : this.relay.serve(stream, head);
+    if (head.kind === "http") this.#traffic.noteVisitor(served);
+  }
+
+  /** The gateway's own requests are neither recorded nor logged. */
+  #serveGateway(stream: Stream, head: OpenHead): void {
+    this.#traffic.serveInBackground(stream, () => this.relay.serve(stream, head));
+  }
+
   #pause(failures: number): Promise<unknown> {
     const ms =
       this.#turnedAway > 0
@@ -178,7 +196,10 @@ export class Connector {
 
   #report(cause?: string): void {
     const connected = this.#live.size > 0;
-    if (connected !== this.#connected && !this.#stopping.signal.aborted) this.#options.onState(connected, cause);
+    if (connected !== this.#connected && !this.#stopping.signal.aborted) {
+      if (connected) this.warming.noteConnected();
+      this.#options.onState(connected, cause);
+    }
     this.#connected = connected;
   }
 }

@@ -1,5 +1,6 @@
 import * as z from "zod";
 import type * as Api from "../../core/api/types.ts";
+import type { WarmResult } from "../../core/api/warming.ts";
 import { SECRET_FIELDS } from "../../core/preview-fields/names.ts";
 import { shapeOf } from "../../core/preview-fields/schemas.ts";
 import { without } from "../../core/preview-fields/values.ts";
@@ -134,6 +135,10 @@ export const gatewayStatus = z.object({
   defaultHostMode: z.enum(HOST_MODES),
   warnings: z.array(z.string()),
 }) satisfies z.ZodType<Api.GatewayStatus>;
+
+export const warmResult = z.object({
+  warmed: z.int().describe("How many files, from the first on, the gateway is done with."),
+}) satisfies z.ZodType<WarmResult>;
 
 export const failure = z.object({ error: z.object({ code: z.string(), message: z.string() }) });
 

@@ -2,6 +2,7 @@ import { previewInput, previewQuery, previewSet, revocation, withUsualNames } fr
 import { PortholeError } from "../../core/errors.ts";
 import { type Api, endpoint } from "./endpoint.ts";
 import { preview, previewList, revokedPort, sharedPreview, sharedPreviewList } from "./outputs.ts";
+import { announceWarming } from "./warming.ts";
 
 export function addPreviews(api: Api): void {
   endpoint(api, "POST /v1/sandboxes/{id}/previews", {
@@ -11,9 +12,10 @@ export function addPreviews(api: Api): void {
     normalise: withUsualNames,
     result: sharedPreview,
     statuses: [201, 200],
-    async handle({ manage, id, body, setStatus }) {
+    async handle({ visit, actor, manage, id, body, setStatus }) {
       const outcome = await manage("exposePort", id, body);
       if (!outcome.created) setStatus(200);
+      if (actor.kind !== "connector") announceWarming(visit, id, [body]);
       return outcome.preview;
     },
   });
@@ -26,7 +28,11 @@ export function addPreviews(api: Api): void {
       return Array.isArray(body?.previews) ? { ...body, previews: body.previews.map(withUsualNames) } : body;
     },
     result: sharedPreviewList,
-    handle: ({ manage, id, body }) => manage("declarePorts", id, body.previews),
+    async handle({ visit, actor, manage, id, body }) {
+      const declared = await manage("declarePorts", id, body.previews);
+      if (actor.kind !== "connector") announceWarming(visit, id, body.previews);
+      return declared;
+    },
   });
   endpoint(api, "GET /v1/sandboxes/{id}/previews", {
     name: "listSandboxPreviews",

@@ -14,16 +14,16 @@ import { chooseCompression, decompress } from "./forwarding/compression.ts";
 import { nameVisitor } from "./forwarding/identity-headers.ts";
 import { retryBusyNode } from "./forwarding/mitos-node.ts";
 import { choosePort } from "./forwarding/placement.ts";
+import { addPreloadHints } from "./forwarding/preload-hints.ts";
 import { send } from "./forwarding/send.ts";
 import { forwardTcp } from "./forwarding/tcp.ts";
 import { translate } from "./forwarding/translate.ts";
 import { awaitSandbox } from "./forwarding/wake.ts";
 import { servePagePaths, serveSignInPaths } from "./own-paths/index.ts";
-import type { Found } from "./stages.ts";
-import { type Next, steps } from "./step.ts";
+import type { Admitted, Found } from "./stages.ts";
+import { type Next, type Steps, steps } from "./step.ts";
 
-export const requestPath: Next<Found> = steps<Found>()
-  // Admission
+const admission: Steps<Found, Admitted> = steps<Found>()
   .add(checkNetwork)
   .add(checkExpiry)
   .add(checkOrigin)
@@ -35,8 +35,10 @@ export const requestPath: Next<Found> = steps<Found>()
   .add(checkEnabled)
   .add(servePagePaths)
   .add(limitRate)
-  .add(renewSession)
-  // Forwarding
+  .add(renewSession);
+
+/** Warming enters here. */
+export const forwardingPath: Next<Admitted> = steps<Admitted>()
   .add(nameVisitor)
   .add(choosePort)
   .add(awaitSandbox)
@@ -44,8 +46,11 @@ export const requestPath: Next<Found> = steps<Found>()
   .add(buildRequest)
   .add(explainWithheldAuthorization)
   .add(chooseCompression)
+  .add(addPreloadHints)
   .add(useCache)
   .add(translate)
   .add(decompress)
   .add(retryBusyNode)
   .end(send);
+
+export const requestPath: Next<Found> = admission.end(forwardingPath);

@@ -18,6 +18,8 @@ export interface Found {
   visit: Visit;
   route: Route;
   destination: Destination;
+  /** The gateway asks for itself, to fill its caches. */
+  background?: true;
 }
 
 export interface OriginChecked extends Found {

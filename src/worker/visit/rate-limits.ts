@@ -6,6 +6,7 @@ import type { Visit } from "./visit.ts";
 /** The same period as the bindings in wrangler.toml. */
 const PERIOD_SECONDS = 10;
 const REPORTS = { perVisitor: 40, perPreview: 200 };
+const WARMINGS_PER_SANDBOX = 20;
 
 const newTallies = (): Tallies => new Tallies(PERIOD_SECONDS * 1000, TABLES.rateTallies.entries);
 const KINDS = {
@@ -39,4 +40,10 @@ function refuseFor(seconds: number, whose: string): void {
 export function countReport(label: string, client: string): void {
   const wait = reports.add(`${label} ${client}`, REPORTS.perVisitor) || reports.add(label, REPORTS.perPreview);
   if (wait > 0) throw new PortholeError("rate_limited", "There are too many reports of problems.", wait);
+}
+
+/** The same for a connector's call to warm a preview. It shares the reports' table, under a key that no label can have. */
+export function countWarming(sandboxId: string): void {
+  const wait = reports.add(`warm/${sandboxId}`, WARMINGS_PER_SANDBOX);
+  if (wait > 0) throw new PortholeError("rate_limited", "This sandbox warms its previews too often.", wait);
 }

@@ -104,7 +104,10 @@ async function runTunnel(
       if (page) note(`Inspector: ${page} (on this machine only)`);
       findListeners()
         .then((listeners) => checkApp(connector.relay, preview, listeners))
-        .then(({ warning }) => warning && note(warning));
+        .then(({ result, warning }) => {
+          if (warning) note(warning);
+          if (result !== "not_http") connector.warming.begin(preview);
+        });
       note(`Sharing ${ports.map((port) => `localhost:${port}`).join(" and ")}. Ctrl-C ends it.`);
     },
   });

@@ -61,7 +61,9 @@ export class Guest {
 
   async unexpose(port: number, reason: string | undefined): Promise<Preview | NotExposed> {
     const sandbox = await this.#ownSandbox();
-    return sandbox.unexpose(port, reason);
+    const revoked = await sandbox.unexpose(port, reason);
+    this.#connector.warming.forget(port);
+    return revoked;
   }
 
   /** Keeps the PIN of a preview that was made for no caller, until one exposes its port. The gateway gives it only once. */
@@ -77,9 +79,10 @@ export class Guest {
 
   /** Adds what only the connector knows to a preview that a caller has exposed. */
   async #handOver(preview: SharedPreview, listeners: Listener[] | null): Promise<GuestPreview> {
-    const { relay, problems } = this.#connector;
+    const { relay, problems, warming } = this.#connector;
     problems.noteCompanions(preview.port, preview.companions);
     const checked = await checkApp(relay, preview, listeners);
+    if (checked.result !== "not_http") warming.begin(preview);
     return {
       ...withCheckResult(preview, checked),
       pin: preview.pin ?? this.#takePin(preview),

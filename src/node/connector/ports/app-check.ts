@@ -107,7 +107,7 @@ async function checkRefusal(relay: Relay, preview: Preview, status: number, body
 }
 
 /** The Host and X-Forwarded headers that the gateway would send in the preview's host mode. */
-function addressHeaders({ port, url, hostMode, appHost = "localhost" }: Preview): HeaderPairs {
+export function addressHeaders({ port, url, hostMode, appHost = "localhost" }: Preview): HeaderPairs {
   const local = new URL(`http://${appHost}:${port}`);
   const forwarded = mayTranslate(hostMode) ? local : new URL(url);
   return [

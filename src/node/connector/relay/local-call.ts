@@ -19,6 +19,9 @@ export interface LocalCallOptions {
   timeoutMs: number;
   /** For its body, which may be a stream without an end. */
   bodyMs?: number;
+  signal?: AbortSignal;
+  /** Takes each piece of the body, in place of `start`. Once it gives false, the call fails as `too_large`. */
+  takeBody?(bytes: Uint8Array): boolean;
   onStream?(stream: Stream, head: OpenHead): void;
 }
 
@@ -27,7 +30,7 @@ export async function callLocally(
   relay: Relay,
   head: OpenHead,
   body: Uint8Array | undefined,
-  { timeoutMs, bodyMs = timeoutMs, onStream }: LocalCallOptions,
+  { timeoutMs, bodyMs = timeoutMs, signal, takeBody, onStream }: LocalCallOptions,
 ): Promise<LocalAnswer> {
   let served: Promise<void> | undefined;
   const common = { schedule: queueMicrotask, now: Date.now, budget: windowBudget() };
@@ -46,18 +49,22 @@ export async function callLocally(
 
   const giveUpIn = (ms: number): NodeJS.Timeout => setTimeout(() => stream.close("timeout"), ms);
   const timers = [giveUpIn(timeoutMs)];
+  const cancel = (): void => stream.close("cancelled");
+  signal?.addEventListener("abort", cancel);
   const answer: LocalAnswer = { head: undefined, start: "", failure: undefined };
   try {
     answer.head = await stream.head();
     timers.push(giveUpIn(bodyMs));
     for (let chunk = await stream.read(); chunk; chunk = await stream.read()) {
-      if (answer.start.length < KEPT_BYTES) answer.start += Buffer.from(chunk.bytes).toString("latin1");
+      if (takeBody?.(chunk.bytes) === false) stream.close("too_large");
+      if (!takeBody && answer.start.length < KEPT_BYTES) answer.start += Buffer.from(chunk.bytes).toString("latin1");
     }
     await served;
   } catch (error) {
     answer.failure = (error as StreamReset).code;
   }
   for (const timer of timers) clearTimeout(timer);
+  signal?.removeEventListener("abort", cancel);
   stream.close();
   return answer;
 }

@@ -27,5 +27,6 @@ export const buildRequest: Step<Placed, Outgoing> = (request, next) => {
     signal: visit.request.signal,
     raw: true,
   };
+  if (request.background) outbound.background = true;
   return next({ ...request, outbound });
 };

@@ -10,7 +10,7 @@ import { leaseOf } from "./lease-watch.ts";
 /** Says how long the request may wait for a sleeping sandbox. For one that has never dialled, it waits here. */
 export const awaitSandbox: Step<Placed> = (request, next) => {
   const { tunnel } = request.destination;
-  if (!tunnel) return next(request);
+  if (!tunnel || request.background) return next(request);
   const hold = holdFor(request);
   if (tunnel.entry?.dialled === false) return afterFirstDial({ ...request, hold }, tunnel, next);
   return next(hold ? { ...request, hold } : request);

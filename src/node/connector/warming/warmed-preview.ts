@@ -1,0 +1,119 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Porthole, Preview } from "../../../client/index.ts";
+import type { OpenHead } from "../../../tunnel/protocol.ts";
+import { type DialPolicy, isListening, mayDial } from "../relay/destinations.ts";
+import type { Relay } from "../relay/index.ts";
+import { type Walk, walk } from "../walk/index.ts";
+import { Hints } from "./hints.ts";
+import type { Traffic } from "./traffic.ts";
+import { warmGateway } from "./warm-gateway.ts";
+
+/** For all of one round: the wait for the app and for quiet, its walks, and the gateway's requests. */
+const ROUND_MS = 5 * 60_000;
+const PORT_POLL_MS = 500;
+const MAX_WALKS_PER_ROUND = 3;
+/** Vite's answer for a dependency that it has bundled anew, under another URL. */
+const OUTDATED_DEPENDENCY = 504;
+/** A visit to an older walk's page starts a new round. */
+const FRESH_MS = 60_000;
+/** However visitors' requests fail, the rounds that they cause are this far apart. */
+const ROUND_GAP_MS = 10_000;
+
+/** The parts of the connector that warming uses. */
+export interface WarmingParts {
+  client: Porthole;
+  relay: Relay;
+  policy: DialPolicy;
+  traffic: Traffic;
+}
+
+/** Keeps one preview's hints, and fills the gateway's cache for it. A round does both, and one runs at a time. */
+export class WarmedPreview {
+  readonly id: string;
+  readonly #parts: WarmingParts;
+  readonly #port: number;
+  readonly #onEnd: () => void;
+  #hints: Hints | undefined;
+  #round: AbortController | undefined;
+  #begunAt = -Infinity;
+  /** The earliest start of the round that visitors cause next. */
+  #nextForVisitorsAt = -Infinity;
+
+  /** `onEnd` is called once the preview turns out to have ended, or to want no warming. */
+  constructor(parts: WarmingParts, { id, port }: Preview, onEnd: () => void) {
+    this.id = id;
+    this.#parts = parts;
+    this.#port = port;
+    this.#onEnd = onEnd;
+  }
+
+  /** Starts a round, in place of any that is under way. */
+  start(delayMs = 0): void {
+    this.stop();
+    const round = new AbortController();
+    this.#round = round;
+    this.#begunAt = performance.now();
+    const timer = setTimeout(() => round.abort(), ROUND_MS).unref();
+    this.#run(delayMs, round.signal)
+      // Warming only saves time, so its failure is nobody's problem.
+      .catch(() => undefined)
+      .finally(() => {
+        clearTimeout(timer);
+        if (this.#round === round) this.#round = undefined;
+      });
+  }
+
+  stop(): void {
+    this.#round?.abort();
+  }
+
+  /** For a visitor's request for a document on the main port. */
+  hintsFor(head: OpenHead, status: number): string[] | undefined {
+    const isOld = performance.now() - this.#begunAt > FRESH_MS;
+    if (isOld && !this.#round) this.#startForVisitors();
+    return this.#hints?.forAnswer(head, status);
+  }
+
+  /** The app has refused a request. If that was for a hint, the app has changed since the walk. */
+  noteFailure(head: OpenHead): void {
+    if (!this.#hints?.lists(head)) return;
+    this.#hints = undefined;
+    this.#startForVisitors();
+  }
+
+  #startForVisitors(): void {
+    const now = performance.now();
+    const delayMs = Math.max(0, this.#nextForVisitorsAt - now);
+    this.#nextForVisitorsAt = now + delayMs + ROUND_GAP_MS;
+    this.start(delayMs);
+  }
+
+  async #run(delayMs: number, signal: AbortSignal): Promise<void> {
+    const { client, policy, traffic } = this.#parts;
+    if (!mayDial(this.#port, policy)) return this.#onEnd();
+    await sleep(delayMs, undefined, { signal, ref: false });
+    while (!(await isListening(this.#port))) await sleep(PORT_POLL_MS, undefined, { signal, ref: false });
+    await traffic.untilQuiet(signal);
+    signal.throwIfAborted();
+
+    // It may have been revoked or changed from outside the sandbox.
+    const preview = await client.previews.get(this.id);
+    signal.throwIfAborted();
+    if (preview.status !== "active" || preview.warm === false) return this.#onEnd();
+
+    const walked = await this.#walkUntilSettled(preview, signal);
+    signal.throwIfAborted();
+    this.#hints = new Hints(walked, preview);
+    await warmGateway(client.sandbox(preview.sandboxId), preview, walked, traffic, signal);
+  }
+
+  /** A first walk can make Vite find new dependencies, and give all of them new URLs. */
+  async #walkUntilSettled(preview: Preview, signal: AbortSignal): Promise<Walk> {
+    const { relay, traffic } = this.#parts;
+    for (let walks = 1; ; walks++) {
+      const walked = await walk(relay, preview, { signal, awaitTurn: (ended) => traffic.untilQuiet(ended) });
+      const isOutdated = walked.files.some(({ status }) => status === OUTDATED_DEPENDENCY);
+      if (!isOutdated || walks === MAX_WALKS_PER_ROUND) return walked;
+    }
+  }
+}
