@@ -16,6 +16,9 @@ export function noteBufferTraffic(bytes: number): void {
   if (uncollected < COLLECT_EVERY_BYTES) return;
   uncollected = 0;
   if (!collect) {
+    // After a quiet spell V8 allows the heap little growth, and buffers in flight set off one full collection after
+    // another. This is the growth that it allows a busy heap.
+    setFlagsFromString("--heap-growing-percent=300");
     setFlagsFromString("--expose-gc");
     collect = runInNewContext("globalThis.gc ?? (() => {})");
   }
