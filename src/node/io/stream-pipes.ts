@@ -2,29 +2,38 @@ import type { Socket } from "node:net";
 import type { Readable, Writable } from "node:stream";
 import { StreamReset } from "../../tunnel/protocol.ts";
 import type { Stream } from "../../tunnel/stream.ts";
+import { FullRecords } from "./full-records.ts";
 import { endsCleanly } from "./socket-ends.ts";
 
 /** Sends all of `source` and then the end, pausing it without credit. Rejects if it breaks off, or is not `whole`. */
 export function pipeToStream(source: Readable, stream: Stream, whole?: Promise<boolean>): Promise<void> {
   return new Promise((resolve, reject) => {
+    let lastWait: Promise<void> | undefined;
+    const records = new FullRecords((chunk: Buffer) => {
+      const waiting = stream.write(chunk);
+      if (stream.failure) return reject(stream.failure);
+      if (!waiting) return;
+      source.pause();
+      lastWait = waiting;
+      waiting.then(() => {
+        if (stream.failure) reject(stream.failure);
+        // A paused source may have left a second record to wait. Resuming for each would let them pile up.
+        else if (waiting === lastWait) source.resume();
+      });
+    });
     const endIfWhole = (isWhole: boolean): void => {
       if (isWhole) resolve(stream.end());
       else reject(new StreamReset("broken"));
     };
     const end = (): void => {
+      records.flush();
       if (whole) whole.then(endIfWhole, reject);
       else endIfWhole(true);
     };
     // A socket can end, or break, before anything has listened to it.
     if (source.readableEnded) return end();
     if (source.destroyed) return reject(new StreamReset("broken"));
-    source.on("data", (chunk: Buffer) => {
-      const waiting = stream.write(chunk);
-      if (stream.failure) return reject(stream.failure);
-      if (!waiting) return;
-      source.pause();
-      waiting.then(() => (stream.failure ? reject(stream.failure) : source.resume()));
-    });
+    source.on("data", (chunk: Buffer) => records.add(chunk));
     source.on("end", end);
     source.on("error", reject).resume();
     source.on("close", () => source.readableEnded || reject(new StreamReset("broken")));
