@@ -43,7 +43,10 @@ const encoder = new TextEncoder();
 const decoder = new TextDecoder();
 
 /** Packs records, in order, into as few frames as hold them. */
-export function encodeFrames(records: readonly WireRecord[]): Uint8Array[] {
+export function encodeFrames(
+  records: readonly WireRecord[],
+  allocate: (size: number) => Uint8Array = (size) => new Uint8Array(size),
+): Uint8Array[] {
   const frames: Uint8Array[] = [];
   for (let first = 0; first < records.length; ) {
     let size = sizeOf(records[first]);
@@ -53,7 +56,7 @@ export function encodeFrames(records: readonly WireRecord[]): Uint8Array[] {
       end++;
     }
 
-    const frame = new Uint8Array(size);
+    const frame = allocate(size);
     for (let at = 0; first < end; first++) {
       const { type, flags, stream, payload } = records[first] as WireRecord;
       frame[at] = type;

@@ -15,6 +15,8 @@ import { type Budget, ReceiveWindow } from "./window.ts";
 
 export interface MuxOptions {
   send(frame: Uint8Array): void;
+  /** Gives the memory for a frame. All of it is overwritten. */
+  allocate?: ((size: number) => Uint8Array) | undefined;
   /** Calls `flush` soon. Records written until then share frames. */
   schedule(flush: () => void): void;
   now(): number;
@@ -122,7 +124,8 @@ export class Mux implements StreamHost {
 
   flush(): void {
     this.#queuedBytes = 0;
-    for (const frame of encodeFrames(this.#queued.splice(0))) this.#options.send(frame);
+    const frames = encodeFrames(this.#queued.splice(0), this.#options.allocate);
+    for (const frame of frames) this.#options.send(frame);
   }
 
   release(stream: Stream): void {

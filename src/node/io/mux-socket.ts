@@ -1,11 +1,13 @@
 import type { IncomingMessage } from "node:http";
 import { type ClientOptions, WebSocket } from "ws";
 import { PortholeApiError, refusalOf } from "../../client/transport.ts";
+import { isLoopbackHost } from "../../core/http/hosts.ts";
 import { USER_AGENT } from "../../core/version.ts";
 import { MAX_FRAME_BYTES, ProtocolError } from "../../tunnel/frames.ts";
 import { Mux, type MuxOptions } from "../../tunnel/mux.ts";
 import { CLOSE } from "../../tunnel/protocol.ts";
 import { noteBufferTraffic } from "./buffer-collection.ts";
+import { giveBackFrameBuffer, takeFrameBuffer } from "./frame-buffers.ts";
 import { agentFor } from "./net.ts";
 
 const HANDSHAKE_TIMEOUT_MS = 10_000;
@@ -42,10 +44,17 @@ export class MuxSocket {
       perMessageDeflate: false,
       // After a close handshake, workerd leaves the TCP connection open until the object hibernates.
       closeTimeout: 500,
+      ...(isHiddenFromCaches(new URL(url)) && { generateMask: (key) => key.fill(0) }),
     };
     const socket = new WebSocket(url.replace(/^http/, "ws"), protocol, options);
     this.#socket = socket;
-    this.mux = new Mux({ ...forMux, send: (frame) => this.#send(frame), schedule: setImmediate, now: Date.now });
+    this.mux = new Mux({
+      ...forMux,
+      send: (frame) => this.#send(frame),
+      allocate: takeFrameBuffer,
+      schedule: setImmediate,
+      now: Date.now,
+    });
 
     const { origin } = new URL(url);
     const abort = (): void => socket.terminate();
@@ -107,7 +116,7 @@ export class MuxSocket {
   }
 
   #send(frame: Uint8Array): void {
-    this.#socket.send(frame);
+    this.#socket.send(frame, (error) => error || giveBackFrameBuffer(frame));
     noteBufferTraffic(frame.length);
   }
 
@@ -127,6 +136,14 @@ export class MuxSocket {
       this.close(CLOSE.protocolError, this.#ownCause);
     }
   }
+}
+
+/**
+ * Masks keep a cache on the way, which knows no WebSockets, from reading frames as HTTP. Where none can see them,
+ * a key of zeros lets both ends skip the work. https://www.rfc-editor.org/rfc/rfc6455#section-10.3
+ */
+function isHiddenFromCaches({ protocol, hostname }: URL): boolean {
+  return protocol === "https:" || isLoopbackHost(hostname);
 }
 
 async function readSome(response: IncomingMessage): Promise<string> {
