@@ -32,7 +32,8 @@ export async function relayHttpResponse(
       return await stream.end();
     }
     if (compressing || response.headers["content-length"]) await bodyOrPause(response);
-    if (compressing) body = compress(response, peek(response), coding);
+    // One that has broken off meanwhile would never end its compressor.
+    if (compressing && !response.destroyed) body = compress(response, peek(response), coding);
     stream.sendHead({ ...responseHead(response), compressed: body && coding, preload });
     if (!Buffer.isBuffer(body)) return await pipeToStream(body ?? response, stream, whole);
     response.resume();
