@@ -13,9 +13,9 @@ export interface NewRoute {
 }
 
 // What the SQL below calls a new route's values, and the time.
-const LABEL = "(asked.value ->> 0)";
-const ORG = "(asked.value ->> 1)";
-const SANDBOX = "(asked.value ->> 2)";
+const LABEL = "asked.label";
+const ORG = "asked.org";
+const SANDBOX = "asked.sandbox";
 const NOW = "?2";
 
 /** Each reason for refusing a route, with the rows that give it. The first that applies is reported. */
@@ -40,12 +40,19 @@ const OBSTACLES: [reason: string, rows: string][] = [
 ];
 
 const CASES = OBSTACLES.map(([, rows], index) => `WHEN EXISTS (SELECT 1 FROM ${rows}) THEN ${index}`);
-const QUERY = `SELECT asked.key AS position, CASE ${CASES.join(" ")} END AS obstacle
-  FROM json_each(?1) AS asked WHERE obstacle IS NOT NULL`;
+const OBSTACLE = `CASE ${CASES.join(" ")} END`;
+const LISTED =
+  "SELECT key AS position, value ->> 0 AS label, value ->> 1 AS org, value ->> 2 AS sandbox FROM json_each(?1)";
+const QUERY = `SELECT position, ${OBSTACLE} AS obstacle FROM (${LISTED}) AS asked WHERE obstacle IS NOT NULL`;
 
 /** Why routes cannot be added now, by their position in the list. One query serves a sync's whole batch. */
 export function findObstacles(tx: Transaction, routes: NewRoute[]): Map<number, string | undefined> {
   const asked = JSON.stringify(routes.map(({ label, orgId, syncedSandboxId }) => [label, orgId, syncedSandboxId]));
   const found = tx.all<{ position: number; obstacle: number }>(QUERY, asked, tx.now);
   return new Map(found.map(({ position, obstacle }) => [position, OBSTACLES[obstacle]?.[0]]));
+}
+
+/** The same for routes that are in storage already. `routes` selects `label`, `org` and `sandbox`, with `value` as ?1. */
+export function hasAnyObstacle(tx: Transaction, routes: string, value: string): boolean {
+  return !!tx.first(`SELECT 1 FROM (${routes}) AS asked WHERE ${OBSTACLE} IS NOT NULL LIMIT 1`, value, tx.now);
 }

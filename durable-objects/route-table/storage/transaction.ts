@@ -104,6 +104,14 @@ export class Transaction {
     this.run("INSERT OR REPLACE INTO entries VALUES (?, ?, ?, ?, ?)", key, this.#version, body, source, sandboxId);
   }
 
+  /** Writes entries without reading them into JavaScript. `rows` selects `key`, `body`, `source` and `sandbox_id`. */
+  copyEntries(rows: string, ...values: Value[]): void {
+    const numbered = `SELECT key, ? + row_number() OVER (ORDER BY key), body, source, sandbox_id FROM (${rows})`;
+    this.run(`INSERT OR REPLACE INTO entries ${numbered}`, this.#version, ...values);
+    this.#version += this.#sql.exec<{ count: number }>("SELECT changes() AS count").one().count;
+    this.changed = undefined;
+  }
+
   /** Ends the transaction's work, and gives the version that includes it. */
   finish(): number {
     if (this.#version === this.#before.version) return this.#version;

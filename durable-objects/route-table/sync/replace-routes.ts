@@ -1,8 +1,9 @@
 import type { SyncReport } from "../../../src/core/api/types.ts";
+import { entryKey } from "../../../src/core/routes/entries.ts";
 import type { Route } from "../../../src/core/routes/route.ts";
 import { recordEvent } from "../accounts/audit.ts";
 import { holdSyncedLabel } from "../previews/labels.ts";
-import { findObstacles } from "../previews/obstacles.ts";
+import { findObstacles, hasAnyObstacle } from "../previews/obstacles.ts";
 import type { Committed, Transact, Transaction } from "../storage/transaction.ts";
 import { giveWay } from "../turns.ts";
 import { type Change, readOwnEntries, SyncPlan } from "./plan.ts";
@@ -13,6 +14,15 @@ const AT_ONCE = 10_000;
 const SLICE = 2000;
 /** A statement binds at most 100 values, and a staged change has four. */
 const ROWS_PER_INSERT = 25;
+
+/** The staged changes up to a key. */
+interface Slice {
+  last: string;
+  count: number;
+}
+
+const NEXT_SLICE = `SELECT coalesce(max(key), '') AS last, count(*) AS count
+  FROM (SELECT key FROM pending_routes ORDER BY key LIMIT ${SLICE})`;
 
 /** Replaces the routes that `source` owns. Nothing changes until the whole set has been read and judged. */
 export async function replaceRoutes(
@@ -73,15 +83,29 @@ export async function finishPendingSync(transact: Transact, plan?: SyncPlan): Pr
   while (true) {
     const { value: more } = await transact((tx) => {
       const source = tx.first<{ source: string }>("SELECT source FROM pending_sync")?.source;
-      const changes = tx.all<Change>(`SELECT * FROM pending_routes ORDER BY key LIMIT ${SLICE}`);
-      if (source !== undefined) apply(tx, source, changes, plan);
-      tx.run("DELETE FROM pending_routes WHERE key <= ?", changes.at(-1)?.key ?? "");
-      if (changes.length < SLICE && source !== undefined) tx.run("DELETE FROM pending_sync");
-      return changes.length === SLICE;
+      const { last, count } = tx.first<Slice>(NEXT_SLICE) as Slice;
+      if (source !== undefined && count > 0) applySlice(tx, source, last, plan);
+      tx.run("DELETE FROM pending_routes WHERE key <= ?", last);
+      if (count < SLICE && source !== undefined) tx.run("DELETE FROM pending_sync");
+      return count === SLICE;
     });
     if (!more) return;
     await giveWay(5);
   }
+}
+
+function applySlice(tx: Transaction, source: string, last: string, plan: SyncPlan | undefined): void {
+  const slice = "FROM pending_routes WHERE key <= ?";
+  if (onlyAddsRoutes(tx, last)) tx.copyEntries(`SELECT key, body, ? AS source, sandbox_id ${slice}`, source, last);
+  else apply(tx, source, tx.all<Change>(`SELECT * ${slice} ORDER BY key`, last), plan);
+}
+
+/** Whether each change of a slice gives a free label a route, as in a first sync. Then `apply` would only write them. */
+function onlyAddsRoutes(tx: Transaction, last: string): boolean {
+  const slice = "FROM pending_routes WHERE key <= ?1";
+  if (tx.first(`SELECT 1 ${slice} AND body IS NULL LIMIT 1`, last)) return false;
+  const label = `substr(key, ${entryKey("route", "").length + 1})`;
+  return !hasAnyObstacle(tx, `SELECT ${label} AS label, body ->> 'orgId' AS org, sandbox_id AS sandbox ${slice}`, last);
 }
 
 function apply(tx: Transaction, source: string, changes: Change[], plan: SyncPlan | undefined): void {
