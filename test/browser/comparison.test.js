@@ -22,6 +22,7 @@ async function firstDifference(kind, cases) {
 test.each([
   { kind: markupCases, count: 80 },
   { kind: answerCases, count: 40 },
+  { kind: changeCases, count: 10 },
 ])(
   "$count generated cases of $kind.name see the same on localhost and through a preview",
   { timeout: 600_000 },
@@ -29,16 +30,6 @@ test.each([
     expect(await firstDifference(kind, await generate(kind, { seed: 1, count }))).toBeUndefined();
   },
 );
-
-test("generated histories of changes see the same on localhost and through a preview", {
-  timeout: 600_000,
-}, async () => {
-  // The gateway drops a document's `If-Modified-Since`. That is not on the list, so the long comparison reports it.
-  const sendsNoDates = (testCase) => !/"validators":"(?:date|both headers)"/.test(JSON.stringify(testCase));
-  const cases = (await generate(changeCases, { seed: 1, count: 40 })).filter(sendsNoDates).slice(0, 10);
-  expect(cases).toHaveLength(10);
-  expect(await firstDifference(changeCases, cases)).toBeUndefined();
-});
 
 test("the comparison notices a difference that is not on the list", async () => {
   const telling = markupCases.ofDocument("<script>ran(location.protocol)</script>");

@@ -2,7 +2,6 @@
 // `forgive` gives the observation without that difference, or undefined to leave the observation out.
 // `imitate` gives localhost's app that difference, where it would change what the browser asks and shows later on.
 // An entry with neither names what generated cases keep clear of.
-import { isDeepStrictEqual } from "node:util";
 
 export const INTENDED = [
   {
@@ -78,15 +77,23 @@ export const INTENDED = [
       const kept = new Map();
       return (request) => {
         const { method, name, headers } = request;
-        const isPlain = method === "GET" && !headers.cookie && !headers["x-user"];
+        const visitor = `${method} ${headers.cookie} ${headers["x-user"]}`;
         const reloads = /no-cache|max-age=0/.test(headers["cache-control"]);
+        const held = kept.get(name);
         // The gateway is always free to ask. Where it did not and had to, the app's requests differ.
-        if (kept.has(name) && isPlain && !reloads && !gatewayAsked(request)) return kept.get(name);
+        if (held?.visitor === visitor && !reloads && !gatewayAsked(request)) return held.answer;
         const answer = ask(request);
-        if (isPlain && isImmutable(answer)) kept.set(name, answer);
-        else if (answer.status !== 304 && !isDeepStrictEqual(answer, kept.get(name))) kept.delete(name);
+        if (isImmutable(answer)) kept.set(name, { visitor, answer });
+        else kept.delete(name);
         return answer;
       };
+    },
+  },
+  {
+    title: "A document is not revalidated by its date",
+    imitate: (ask) => (request) => {
+      const { "if-modified-since": _date, ...headers } = request.headers;
+      return ask(headers["sec-fetch-dest"] === "document" ? { ...request, headers } : request);
     },
   },
   {
