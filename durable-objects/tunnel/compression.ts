@@ -1,3 +1,4 @@
+import { variesByAll } from "../../src/core/http/caching.ts";
 import { addMark, CODING_MARKS, findMark, removeMarks } from "../../src/core/http/entity-tags.ts";
 import { type HeaderPairs, headerOf, type OpenHead, type ResponseHead } from "../../src/tunnel/protocol.ts";
 
@@ -29,11 +30,12 @@ export function headersOf(
   const mark = passedOn ? compressed : held;
   if (mark && etag && !etag.startsWith("W/"))
     pairs = pairs.map((pair) => (pair[0] === "etag" ? ["etag", addMark(etag, mark)] : pair));
-  if (held && headerOf(pairs, "vary")) pairs.push(["vary", VARIES_BY]);
+  const vary = headerOf(pairs, "vary");
+  if (held && vary && !variesByAll(vary)) pairs.push(["vary", VARIES_BY]);
   if (!compressed) return pairs;
   // Ranges are of the app's own bytes.
   const kept = pairs.filter(([name]) => name !== "content-length" && !(passedOn && name === "accept-ranges"));
-  if (passedOn) kept.push(["vary", VARIES_BY]);
+  if (passedOn && !variesByAll(vary)) kept.push(["vary", VARIES_BY]);
   return [...kept, ["content-encoding", compressed]];
 }
 

@@ -3,7 +3,7 @@ import { gzipSync } from "node:zlib";
 import { expect, test } from "vitest";
 import { summary } from "../support/bytes.js";
 import { sign } from "../support/gateway.js";
-import { open, readAll, send } from "../support/http.js";
+import { open, PAGE, readAll, send } from "../support/http.js";
 import { startSite } from "../support/site.js";
 
 const IMMUTABLE = { "cache-control": "max-age=3600, immutable" };
@@ -106,6 +106,12 @@ export function cache(t) {
     (await begun.promise).end();
     await readAll(slow);
     for (let visit = 0; visit < 3; visit++) expect((await send(`${origin}/a.js`)).status).toBe(404);
+  });
+
+  test.each(["text/html", "text/javascript"])("`Vary: *` on %s stays as it is", async (type) => {
+    const app = await counting(() => ({ vary: "*", "content-type": type }), { hostMode: "transparent" });
+    app.body = NOISE;
+    expect((await app.ask({ ...PAGE, "accept-encoding": "br" })).headers.vary).toBe("*");
   });
 
   test("a visitor's own condition gets the app's 304", async () => {

@@ -18,6 +18,11 @@ export function personalPart(headers: HeaderPairs): string {
   return part;
 }
 
+/** The gateway adds nothing to such a `Vary`: Chromium would no longer take it for `*`, and would reuse its copy. */
+export function variesByAll(vary: string | null | undefined): boolean {
+  return vary?.trim() === "*";
+}
+
 type ReadHeader = (name: string) => string;
 
 /** Whether the gateway may hold a copy of the body of a GET's response. */

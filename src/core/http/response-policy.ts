@@ -1,7 +1,7 @@
 import { type AddressMap, translateAddress } from "../translation/addresses.ts";
 import { cookieForEachPort, DOMAIN_ATTRIBUTE } from "../translation/cookies.ts";
 import { translateHeader } from "../translation/headers.ts";
-import { immutableFor, STORABLE_HEADER } from "./caching.ts";
+import { immutableFor, STORABLE_HEADER, variesByAll } from "./caching.ts";
 import { asksToSignInConnection } from "./connection-auth.ts";
 import { isCookieNamed, isGatewayCookie } from "./cookies.ts";
 import { commaList, type HeaderPairs, HOP_BY_HOP, joinedValues } from "./header-map.ts";
@@ -60,7 +60,8 @@ function addedHeaders(status: number, sent: HeaderPairs, policy: ResponsePolicy)
   const added: HeaderPairs = [];
   if (!joinedValues(sent, "x-robots-tag")) added.push(["x-robots-tag", "noindex"]);
   // A page that fetches its own HTML as data must not get the browser's translated copy.
-  if (policy.translated && (status === 304 || mayBeTranslated(sent))) added.push(["vary", "Sec-Fetch-Dest"]);
+  const varies = policy.translated && (status === 304 || mayBeTranslated(sent));
+  if (varies && !variesByAll(joinedValues(sent, "vary"))) added.push(["vary", "Sec-Fetch-Dest"]);
   if (isProtected)
     added.push(["cache-control", privateCacheControl(joinedValues(sent, "cache-control"), policy.document)]);
   const storable = policy.caching ? immutableFor(status, (name) => joinedValues(sent, name)) : undefined;

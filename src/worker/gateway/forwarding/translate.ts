@@ -1,4 +1,5 @@
 import { digest } from "../../../core/credentials/secrets.ts";
+import { variesByAll } from "../../../core/http/caching.ts";
 import { forbidsTransform } from "../../../core/http/codings.ts";
 import { type Kind, wantedKind } from "../../../core/http/destinations.ts";
 import { addMark, keepMarked, removeMarks } from "../../../core/http/entity-tags.ts";
@@ -60,7 +61,8 @@ async function sendForTranslation(kind: Kind, request: Outgoing, next: Next<Outg
   const sniffed = isUnknownType(mediaTypeOf(headers.get("content-type")));
   const translated = edit(chunks, sniffed ? editOnlyIf(looksLikeHtml, editor) : editor);
   if (coding) headers.set("content-encoding", coding);
-  if (!/accept-encoding/i.test(headers.get("vary") ?? "")) headers.append("vary", "Accept-Encoding");
+  const vary = headers.get("vary") ?? "";
+  if (!variesByAll(vary) && !/accept-encoding/i.test(vary)) headers.append("vary", "Accept-Encoding");
   const body = bodyOf(coding ? encode(translated, coding) : translated);
   return new Response(body, { status: response.status, headers, encodeBody: "manual" });
 }
