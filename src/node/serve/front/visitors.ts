@@ -65,8 +65,8 @@ export function http2Visitor(
   if (fields.cookie) headers.push(["Cookie", fields.cookie]);
   if (!("content-length" in fields)) headers.push(...(hasBody ? CHUNKED : emptyBody(method)));
   if (fields.expect && hasBody) stream.additionalHeaders({ ":status": 100 });
-  // Node ends an unread stream by itself. One that was read to its end costs an Error object as it closes.
-  if (!hasBody && !stream.endAfterHeaders) stream.resume();
+  // Left unread, a stream that the client resets without an error would never close.
+  if (!hasBody) stream.resume();
   return {
     method,
     target: String(fields[":path"]),
