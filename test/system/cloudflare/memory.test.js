@@ -20,6 +20,7 @@ const POOL_PROBE = `
 /** Does not compress, so that it soon fills the buffers of a reader who has stalled. */
 const NOISE = randomBytes(1.5 * MIB).toString("base64");
 const HTML = { "content-type": "text/html" };
+const IMMUTABLE = { "cache-control": "max-age=3600, immutable" };
 const BROWSER = { ...PAGE, "accept-encoding": "br" };
 
 let gateway;
@@ -101,7 +102,7 @@ test("stalled readers of what the Worker decompresses are held to the budget, an
 
 test("what a request held comes back when its client leaves in mid-body", async () => {
   const site = await exposeSite({
-    "/part": (_request, response) => response.writeHead(200, { ...HTML, etag: '"1"' }).write(NOISE),
+    "/part": (_request, response) => response.writeHead(200, { ...HTML, ...IMMUTABLE }).write(NOISE),
   });
   const reader = await open(`${site.origin}/part`, { headers: BROWSER });
   reader.on("error", () => {}).resume();
@@ -115,7 +116,7 @@ test("a body that stalls on its way into the cache makes room for others, and st
   const rest = Promise.withResolvers();
   const site = await exposeSite({
     "/part": (_request, response) => {
-      response.writeHead(200, { "cache-control": "max-age=3600, immutable" }).write(NOISE);
+      response.writeHead(200, IMMUTABLE).write(NOISE);
       rest.promise.then(() => response.end("."));
     },
   });
@@ -127,8 +128,7 @@ test("a body that stalls on its way into the cache makes room for others, and st
 });
 
 test("a large body from the cache is whole, and has its length", async () => {
-  const headers = { "cache-control": "max-age=3600, immutable" };
-  const site = await exposeSite({ "/a.js": (_request, response) => response.writeHead(200, headers).end(NOISE) });
+  const site = await exposeSite({ "/a.js": (_request, response) => response.writeHead(200, IMMUTABLE).end(NOISE) });
   await expect.poll(async () => (await send(`${site.origin}/a.js`)).headers.age).toBeDefined();
   const kept = await send(`${site.origin}/a.js`);
   expect(summary(kept.bytes)).toEqual(summary(NOISE));

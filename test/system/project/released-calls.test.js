@@ -104,7 +104,7 @@ describe("this connector", () => {
     await expect
       .poll(() => heard)
       .toEqual([
-        { type: TYPE.hello, stream: 0, json: { calls: true } },
+        { type: TYPE.hello, stream: 0, json: { calls: true, hashes: true } },
         { type: TYPE.pong, stream: 0 },
       ]);
     expect(await list("problems")).toMatchObject([{ untrusted: { message: PROBLEM.message } }]);
