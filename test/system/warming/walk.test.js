@@ -208,6 +208,11 @@ describe("a walk does not search", () => {
   });
 });
 
+test("a module that is nested too deeply to parse does not spoil later walks", async () => {
+  await pathsWalked({ "/": moduleTag("/x.js"), "/x.js": "({`${".repeat(200_000) });
+  expect(await pathsWalked(smallApp())).toContain("/c.js");
+});
+
 describe("a walk leaves the event loop free, in", () => {
   const filled = (piece) => piece.repeat(Math.floor(WALK_BOUNDS.searchedBytes / piece.length));
   const inModule = (source) => ({ "/": moduleTag("/x.js"), "/x.js": source });
