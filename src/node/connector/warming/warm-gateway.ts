@@ -20,14 +20,16 @@ export async function warmGateway(
 ): Promise<void> {
   const wanted = files.filter(({ loads, mayBeKept }) => loads && mayBeKept);
   const left: WarmFile[] = wanted.map((file) => ({ path: publicPathOf(file, preview), kind: file.kind }));
-  for (let setbacks = 0; left.length > 0 && setbacks < MAX_SETBACKS; ) {
+  for (let setbacks = 0; left.length > 0; ) {
     await traffic.untilQuiet(signal);
     if (signal.aborted) return;
     const batch = left.slice(0, MAX_FILES_PER_WARMING);
     const warmed = await sendBatch(sandbox, preview.port, batch);
     if (warmed === "refused") return;
     left.splice(0, warmed);
-    if (warmed !== batch.length) await sleep(FIRST_PAUSE_MS * 2 ** setbacks++, undefined, { signal, ref: false });
+    if (warmed === batch.length) continue;
+    if (++setbacks === MAX_SETBACKS) return;
+    await sleep(FIRST_PAUSE_MS * 2 ** (setbacks - 1), undefined, { signal, ref: false });
   }
 }
 
