@@ -14,7 +14,7 @@ export const TABLES = {
   servingNodes: { entries: 1000, bytes: 200 },
   orgCounts: { entries: 5000, bytes: 200 },
   writeAllowances: { entries: 5000, bytes: 150 },
-  arrivingAnswers: { entries: 100, bytes: 4 * KIB },
+  newestAnswers: { entries: 51_199, bytes: 8 },
   tunnelIds: { entries: 2000, bytes: 250 },
   heldForFirstDial: { entries: 1000, bytes: 200 },
   checkedLeases: { entries: 500, bytes: 600 },

@@ -108,6 +108,22 @@ export function cache(t) {
     for (let visit = 0; visit < 3; visit++) expect((await send(`${origin}/a.js`)).status).toBe(404);
   });
 
+  test.each(["DELETE", "GET"])(
+    "an immutable answer that begins after a later %s has had its own is not kept",
+    async (method) => {
+      const asked = Promise.withResolvers();
+      const site = await startSite({ "/a.js": (_, response) => asked.resolve(response) });
+      const { origin } = await t.expose({ port: site.port });
+      const slow = send(`${origin}/a.js`);
+      const response = await asked.promise;
+      site.files["/a.js"] = (_, later) => later.writeHead(404).end();
+      await send(`${origin}/a.js`, { method });
+      response.writeHead(200, IMMUTABLE).end("old");
+      await slow;
+      for (let visit = 0; visit < 3; visit++) expect((await send(`${origin}/a.js`)).status).toBe(404);
+    },
+  );
+
   test.each(["text/html", "text/javascript"])("`Vary: *` on %s stays as it is", async (type) => {
     const app = await counting(() => ({ vary: "*", "content-type": type }), { hostMode: "transparent" });
     app.body = NOISE;

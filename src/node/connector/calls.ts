@@ -13,7 +13,7 @@ interface ConnectorParts {
 export function callHandlers({ problems, warming }: ConnectorParts): CallHandlers {
   return {
     problem(report) {
-      problems.receive(report);
+      if (!warming.isAboutOldHint(report)) problems.receive(report);
       return {};
     },
     warm({ port }) {

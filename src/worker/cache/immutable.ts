@@ -1,19 +1,16 @@
 // The one case in which the app is not asked: it has promised that a URL's answer will never change.
 // https://www.rfc-editor.org/rfc/rfc8246
-import { BoundedMap } from "../../core/bounded-map.ts";
 import { digest } from "../../core/credentials/secrets.ts";
 import { personalPart, STORABLE_HEADER } from "../../core/http/caching.ts";
 import { commaList, type HeaderPairs } from "../../core/http/header-map.ts";
-import { TABLES } from "../../core/memory-budgets.ts";
 import { headerOf } from "../../tunnel/protocol.ts";
 import { bodyOf, chunksOf, PIECE_BYTES, slicesOf } from "../transport/bodies.ts";
 import { pairsOf, responseInit } from "../transport/responses.ts";
+import { AnswerOrder } from "./answer-order.ts";
 import { Gathering } from "./gathering.ts";
-import { type BodyStore, type Loan, type Lookup, MAX_ENTRY_BYTES } from "./store.ts";
+import { type BodyStore, type Loan, MAX_ENTRY_BYTES } from "./store.ts";
 
 const RENEW_MS = 2000;
-/** Bounds the table below. */
-const MAX_KEY_LENGTH = 2000;
 
 interface ImmutableAnswer {
   headers: HeaderPairs;
@@ -35,11 +32,41 @@ export interface Asking {
   treatment(): string;
 }
 
-/** The answer that is on its way into each entry. A newer one takes it off, so that it is not kept after that one. */
-const arriving = new BoundedMap<string, symbol>(TABLES.arrivingAnswers.entries);
+type Ask = () => Response | Promise<Response>;
+
+const order = new AnswerOrder();
+
+/** Gives the kept answer, or else the app's, which is kept if it is immutable and ends whole. */
+export async function answerOrAsk(asking: Asking, ask: Ask): Promise<Response> {
+  const { store, origin, key } = asking;
+  const lookup = store.borrow<ImmutableAnswer>(origin, key);
+  // A store in memory answers at once, and every request would pay for an `await`.
+  const loan = lookup instanceof Promise ? await lookup : lookup;
+  const kept = loan && answerFrom(loan, asking);
+  if (kept) return kept;
+
+  const askedAt = order.now();
+  const response = await ask();
+  order.note(key, askedAt);
+  if (loan) await store.delete(origin, key);
+  return keepAnswer(response, asking, askedAt);
+}
+
+/** For a request that no kept answer serves. What the app says to it, or does for it, is newer than what is kept. */
+export async function askAndForget({ store, ctx, origin, key }: Asking, isSafe: boolean, ask: Ask): Promise<Response> {
+  try {
+    return await ask();
+  } finally {
+    order.note(key, order.now());
+    const deleting = store.delete(origin, key);
+    // Whoever has changed a URL may ask for it next. https://www.rfc-editor.org/rfc/rfc9111#section-4.4
+    if (!isSafe) await deleting;
+    else if (deleting) ctx.waitUntil(deleting);
+  }
+}
 
 /** The kept answer, if it is for such a request. Otherwise the loan is released. */
-export function answerFrom(loan: Loan<ImmutableAnswer>, asking: Asking): Response | undefined {
+function answerFrom(loan: Loan<ImmutableAnswer>, asking: Asking): Response | undefined {
   const { headers, variant, storedAt, freshUntil } = loan.about;
   const now = Date.now();
   if (now >= freshUntil || insistsOnApp(asking.headers) || variant !== variantOf(headers, asking)) {
@@ -51,46 +78,39 @@ export function answerFrom(loan: Loan<ImmutableAnswer>, asking: Asking): Respons
   return new Response(bodyFrom(loan), responseInit(200, aged));
 }
 
-export function borrowAnswer({ store, origin, key }: Asking): Lookup<ImmutableAnswer> {
-  return store.borrow(origin, key);
-}
-
-/** For whenever the app has been asked about a URL: what it says then is newer than what is kept. */
-export function forgetAnswer({ store, origin, key }: Asking, mayBeKept: boolean): void | Promise<void> {
-  if (arriving.size > 0) arriving.delete(key);
-  if (mayBeKept) return store.delete(origin, key);
-}
-
-/** Passes on the app's answer, and keeps it if it is immutable and ends whole. */
-export function keepAnswer(response: Response, asking: Asking): Response {
+function keepAnswer(response: Response, asking: Asking, askedAt: number): Response {
   const seconds = response.headers.get(STORABLE_HEADER);
   if (seconds === null) return response;
   const { store, ctx, origin, key } = asking;
   const headers = pairsOf(response.headers).filter(([name]) => name !== STORABLE_HEADER);
   const length = headerOf(headers, "content-length");
-  const fits = !(Number(length) > MAX_ENTRY_BYTES) && key.length <= MAX_KEY_LENGTH;
-  if (!response.body || !fits || !(Number(seconds) > 0)) return new Response(response.body, responseInit(200, headers));
+  // A Tunnel of the release before says 0 for an answer that has only a validator.
+  const mayKeep = Number(seconds) > 0 && !(Number(length) > MAX_ENTRY_BYTES);
+  if (!response.body || !mayKeep) return new Response(response.body, responseInit(200, headers));
 
   const storedAt = Date.now();
   const freshUntil = storedAt + Number(seconds) * 1000;
   const about: ImmutableAnswer = { headers, variant: variantOf(headers, asking), storedAt, freshUntil };
+  const keep = (whole: Uint8Array): void | Promise<void> =>
+    order.isNewest(key, askedAt) ? store.put(origin, key, about, whole) : undefined;
+  return new Response(bodyOf(gather(response.body, ctx, keep), length), responseInit(200, headers));
+}
+
+async function* gather(
+  body: ReadableStream,
+  ctx: ExecutionContext,
+  keep: (whole: Uint8Array) => void | Promise<void>,
+): AsyncGenerator<Uint8Array> {
   const gathering = new Gathering();
-  const ticket = Symbol();
-  arriving.set(key, ticket);
-  async function* passOn(body: ReadableStream): AsyncGenerator<Uint8Array> {
-    try {
-      for await (const chunk of chunksOf(body)) {
-        gathering.add(chunk);
-        yield chunk;
-      }
-      if (arriving.get(key) === ticket)
-        ctx.waitUntil(gathering.finish((whole) => store.put(origin, key, about, whole)));
-    } finally {
-      gathering.giveUp();
-      if (arriving.get(key) === ticket) arriving.delete(key);
+  try {
+    for await (const chunk of chunksOf(body)) {
+      gathering.add(chunk);
+      yield chunk;
     }
+    ctx.waitUntil(gathering.finish(keep));
+  } finally {
+    gathering.giveUp();
   }
-  return new Response(bodyOf(passOn(response.body), length), responseInit(200, headers));
 }
 
 /** A reload, or a visitor who holds a copy and asks the app about that one. */

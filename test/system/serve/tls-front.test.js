@@ -88,6 +88,26 @@ describe.each([
     return { session, request };
   }
 
+  /** The host of a direct route to an app that answers each connection's bytes with `reply`, and counts its requests. */
+  async function exposeRaw(label, reply) {
+    const raw = net.createServer((socket) =>
+      socket
+        .on("error", () => {})
+        .on("data", (bytes) => /^[A-Z]+ \//.test(bytes) && ++raw.asked && socket.write(reply)),
+    );
+    onTestFinished(() => void raw.close());
+    const upstream = `http://127.0.0.1:${await listenOn(raw)}`;
+    await gateway.sync([{ label, sandboxID: "s", port: 3, sharing: "public", upstream }], label);
+    return Object.assign(raw, { asked: 0, url: gateway.origin(label) });
+  }
+
+  test("an answer whose head cannot be read is a 502, and the request is not sent again", async () => {
+    const raw = await exposeRaw("odd", "HTTP/1.1 200 OK\r\nContent-Length: undefined\r\n\r\n");
+    await Promise.all(Array.from({ length: 5 }, () => send(url)));
+    expect((await send(raw.url, { method: "HEAD" })).status).toBe(502);
+    expect(raw.asked).toBe(1);
+  });
+
   test("a client that stalls in its handshake, its head or an idle connection is dropped", async () => {
     const silent = net.connect(port, "127.0.0.1");
     const slow = await shakeHands(port);

@@ -1,6 +1,6 @@
 import { describe, expect, onTestFinished, test } from "vitest";
 import { startGateway } from "../../support/gateway.js";
-import { open, PAGE, send } from "../../support/http.js";
+import { FETCH, open, PAGE, send } from "../../support/http.js";
 import { gateway, gatewayPerFile } from "../../support/per-file.js";
 import { hintsIn, hintsOf, MODULE, openSandbox, untilWarmed } from "./setup.js";
 import { answer, moduleTag, smallApp, startSite } from "./site.js";
@@ -80,10 +80,16 @@ describe("there are no hints", () => {
     expect(await hintsOf(url)).toEqual([]);
   });
 
-  test("in a 304 that would lose the app's own Link header", async () => {
+  test("for a page with a Link header of its own, whose 304 would lose that", async () => {
     const { url, site } = await warmedSite({ "/": answer(200, { ...HTML, link: "</a>;rel=help" }, MAIN_TAG) });
+    expect((await send(url, { headers: PAGE })).headers.link).toBe("</a>;rel=help");
     site.files["/"] = answer(304);
-    expect(await hintsOf(url)).toEqual([]);
+    expect((await send(url, { headers: PAGE })).headers.link).toBeUndefined();
+  });
+
+  test.for([{ "cache-control": "private" }, { vary: "Cookie" }])("for a module with %j", async (headers) => {
+    const { url } = await warmedSite({ "/b.js": answer(200, { "content-type": "text/javascript", ...headers }, "") });
+    expect(await hintsOf(url)).toEqual(["/a.js", "/c.js"]);
   });
 
   test("for another page", async () => {
@@ -123,12 +129,31 @@ test("a hint that fails drops the list, and the app is walked again", async () =
   expect(await hintsOf(url)).toContain("/d.js");
 });
 
+test("once the list is dropped, a 304 takes it out of the browser's copy", async () => {
+  const { url, site } = await warmedSite();
+  Object.assign(site.files, { "/": answer(304), "/c.js": undefined });
+  await send(`${url}/c.js`, { headers: MODULE });
+  expect((await send(url, { headers: PAGE })).headers.link).toBe("<>;rel=self");
+});
+
+test("an old hint that fails is no problem of the app's", async () => {
+  const { box, url, site } = await warmedSite({ "/c.js": "" });
+  site.files["/c.js"] = undefined;
+  await send(`${url}/c.js`, { headers: MODULE });
+  for (const path of ["/c.js", "/logo.png"]) {
+    const body = JSON.stringify([url, "link", url + path, "404"]);
+    await send(`${url}/__porthole/problems`, { method: "POST", headers: FETCH, body });
+  }
+  const failed = async () => (await box.ask("GET problems")).json.items.map(({ untrusted }) => untrusted.url);
+  await expect.poll(failed).toEqual([`http://localhost:${site.port}/logo.png`]);
+});
+
 test("behind a trusted proxy, the whole head stays under 4 KB", async () => {
   const proxied = await startGateway({ args: ["--trusted-proxy", "127.0.0.1/32"] });
   onTestFinished(() => proxied.stop());
   const link = `</${"f".repeat(2600)}.woff2>;rel=preload;as=font`;
-  const files = { "/": answer(200, { ...HTML, link }, MAIN_TAG), "/main.js": importsOf(100), "*": "" };
-  const { url } = await warmedSite(files, {}, proxied);
+  const { url, site } = await warmedSite({ "/main.js": importsOf(100), "*": "" }, {}, proxied);
+  site.files["/"] = answer(200, { ...HTML, link }, MAIN_TAG);
   const response = await open(url, { headers: PAGE });
   response.resume();
   expect(response.headers.link).toContain(link);

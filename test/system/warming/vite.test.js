@@ -1,7 +1,7 @@
 import { mkdirSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
-import { send } from "../../support/http.js";
+import { connectSocket, send } from "../../support/http.js";
 import { gateway, gatewayPerFile } from "../../support/per-file.js";
 import { startVite } from "../../support/vite.js";
 import { hintsOf, MODULE, openSandbox } from "./setup.js";
@@ -30,4 +30,19 @@ test("a Vite app's first visitor is told of its modules, and each of them loads"
   expect(hints).toContain("/style.css");
   expect(hints).toContainEqual(expect.stringMatching(/deps\/dependency\.js\?v=/));
   for (const path of hints) expect((await send(url + path, { headers: MODULE })).status, path).toBe(200);
+});
+
+test("an error that the walk has caused is not kept for the first visitor", async () => {
+  const [box, vite] = await Promise.all([openSandbox(gateway), startVite()]);
+  writeFileSync(join(vite.root, "main.js"), 'import "./a.js";');
+  writeFileSync(join(vite.root, "a.js"), 'import "./missing.js";');
+  const { url } = await box.share(vite.port);
+  await expect.poll(() => hintsOf(url), { interval: 3000, timeout: 40_000 }).not.toEqual([]);
+
+  const socket = await connectSocket(url, { protocols: ["vite-hmr"] });
+  expect(JSON.parse(await socket.next()).type).toBe("connected");
+  // Vite sends what it has kept before anything else, and answers this with a custom message.
+  socket.send(JSON.stringify({ type: "custom", event: "vite:invoke", data: { id: "send:1", name: "none", data: [] } }));
+  expect(JSON.parse(await socket.next()).type).toBe("custom");
+  socket.close();
 });

@@ -232,3 +232,9 @@ describe("a walk leaves the event loop free, in", () => {
     expect(delay.max / 1e6).toBeLessThan(2000);
   });
 });
+
+test("an event stream at / is not read for as long as a page may take", async () => {
+  const endless = (_, response) => response.writeHead(200, { "content-type": "text/event-stream" }).write(":\n\n");
+  const { files } = await walkOver(await startSite({ "/": endless }), { bounds: { fileMs: 1e6, totalMs: 1e6 } });
+  expect(files).toMatchObject([{ path: "/", loads: false }]);
+});

@@ -20,7 +20,7 @@ export type CheckResult = AppCheck & { warning?: string | undefined };
 export function askApp(relay: Relay, port: number, target = "/", more: HeaderPairs = []): Promise<LocalAnswer> {
   const headers: HeaderPairs = [["accept", "text/html,*/*;q=0.8"], ["user-agent", "porthole-check"], ...more];
   const head = { kind: "http", to: port, method: "GET", target, headers } as const;
-  return callLocally(relay, head, undefined, { timeoutMs: PATIENCE_MS, bodyMs: 500 });
+  return callLocally(relay, head, undefined, { timeoutMs: PATIENCE_MS, bodyMs: () => 500 });
 }
 
 /** Finds what a visitor would meet: whether each port listens, and then how the app answers `GET /`. */

@@ -18,7 +18,7 @@ export interface LocalCallOptions {
   /** For the whole answer. */
   timeoutMs: number;
   /** For its body, which may be a stream without an end. */
-  bodyMs?: number;
+  bodyMs?(head: ResponseHead): number;
   signal?: AbortSignal;
   /** Takes each piece of the body, in place of `start`. Once it gives false, the call fails as `too_large`. */
   takeBody?(bytes: Uint8Array): boolean;
@@ -30,7 +30,7 @@ export async function callLocally(
   relay: Relay,
   head: OpenHead,
   body: Uint8Array | undefined,
-  { timeoutMs, bodyMs = timeoutMs, signal, takeBody, onStream }: LocalCallOptions,
+  { timeoutMs, bodyMs, signal, takeBody, onStream }: LocalCallOptions,
 ): Promise<LocalAnswer> {
   let served: Promise<void> | undefined;
   const common = { schedule: queueMicrotask, now: Date.now, budget: windowBudget() };
@@ -54,7 +54,7 @@ export async function callLocally(
   const answer: LocalAnswer = { head: undefined, start: "", failure: undefined };
   try {
     answer.head = await stream.head();
-    timers.push(giveUpIn(bodyMs));
+    if (bodyMs) timers.push(giveUpIn(bodyMs(answer.head)));
     for (let chunk = await stream.read(); chunk; chunk = await stream.read()) {
       if (takeBody?.(chunk.bytes) === false) stream.close("too_large");
       if (!takeBody && answer.start.length < KEPT_BYTES) answer.start += Buffer.from(chunk.bytes).toString("latin1");

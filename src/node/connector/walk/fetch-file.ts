@@ -2,6 +2,7 @@ import { promisify } from "node:util";
 import { brotliDecompress, unzip } from "node:zlib";
 import type { Preview } from "../../../core/api/types.ts";
 import { browserHeaders, type FileKind } from "../../../core/api/warming.ts";
+import { mediaTypeOf } from "../../../core/http/media-types.ts";
 import { localOrigin } from "../../../core/translation/addresses.ts";
 import { type HeaderPairs, headerOf } from "../../../tunnel/protocol.ts";
 import { addressHeaders } from "../ports/app-check.ts";
@@ -16,6 +17,15 @@ const DECODERS = new Map<string, (bytes: Buffer, options: { maxOutputLength: num
   ["deflate", promisify(unzip)],
   ["br", promisify(brotliDecompress)],
 ]);
+
+const OTHER_BODY_MS = 250;
+const JAVASCRIPT = /^(?:text|application)\/(?:x-)?(?:java|ecma)script$/;
+const MEDIA_TYPES: Record<FileKind, RegExp> = {
+  document: /^text\/html$/,
+  module: JAVASCRIPT,
+  script: JAVASCRIPT,
+  style: /^text\/css$/,
+};
 
 /** What the requests of one walk share. */
 export interface Fetching {
@@ -52,6 +62,8 @@ export async function fetchFile(fetching: Fetching, { port, path }: Place, kind:
   const request = { kind: "http", to: port, method: "GET", target: path, headers } as const;
   const { head, failure } = await callLocally(relay, request, undefined, {
     timeoutMs: bounds.fileMs,
+    // What is not the wanted file may be a stream without an end, which would block a server that takes one request at a time.
+    bodyMs: (answer) => (isOfKind(answer.headers, kind) ? bounds.fileMs : OTHER_BODY_MS),
     signal,
     takeBody(bytes) {
       size += bytes.length;
@@ -63,6 +75,10 @@ export async function fetchFile(fetching: Fetching, { port, path }: Place, kind:
   if (!head || failure) return { status: undefined, failure, headers: [], text: undefined };
   const body = isSearched() ? await decode(fetching, Buffer.concat(pieces), head.headers) : undefined;
   return { status: head.status, failure, headers: head.headers, text: body?.toString() };
+}
+
+export function isOfKind(headers: HeaderPairs, kind: FileKind): boolean {
+  return MEDIA_TYPES[kind].test(mediaTypeOf(headerOf(headers, "content-type"))?.essence ?? "");
 }
 
 async function decode({ bounds, spend }: Fetching, bytes: Buffer, headers: HeaderPairs): Promise<Buffer | undefined> {

@@ -1,22 +1,14 @@
 import type { Preview } from "../../../core/api/types.ts";
 import { type FileKind, restrictsScripts } from "../../../core/api/warming.ts";
-import { mediaTypeOf } from "../../../core/http/media-types.ts";
 import { type HeaderPairs, headerOf } from "../../../tunnel/protocol.ts";
 import type { Relay } from "../relay/index.ts";
 import { WALK_BOUNDS, type WalkBounds } from "./bounds.ts";
 import { type Reference, readDocument, referencesOfModule, referencesOfStyle } from "./document.ts";
-import { type Fetched, type Fetching, fetchFile } from "./fetch-file.ts";
+import { type Fetched, type Fetching, fetchFile, isOfKind } from "./fetch-file.ts";
 import { ImportMap } from "./import-map.ts";
 import { type Place, parseUrl, placeOf, urlOf } from "./places.ts";
 
 const REDIRECTS = [301, 302, 303, 307, 308];
-const JAVASCRIPT = /^(?:text|application)\/(?:x-)?(?:java|ecma)script$/;
-const MEDIA_TYPES: Record<FileKind, RegExp> = {
-  document: /^text\/html$/,
-  module: JAVASCRIPT,
-  script: JAVASCRIPT,
-  style: /^text\/css$/,
-};
 
 /** A file that the walk has come upon. */
 interface FoundFile extends Place {
@@ -34,6 +26,7 @@ export interface WalkedFile extends FoundFile, Pick<Fetched, "status" | "failure
   loads: boolean;
   /** Its answer is neither `private` nor `no-store`. */
   mayBeKept: boolean;
+  variesByCookie: boolean;
 }
 
 export interface Walk {
@@ -127,10 +120,10 @@ class Walker {
     const { status, failure, headers, text } = await fetchFile(this.#fetching, file, file.kind);
     if (signal.aborted) return;
 
-    const mediaType = mediaTypeOf(headerOf(headers, "content-type"))?.essence ?? "";
-    const loads = status === 200 && MEDIA_TYPES[file.kind].test(mediaType);
+    const loads = status === 200 && isOfKind(headers, file.kind);
     const mayBeKept = !/private|no-store/i.test(valuesOf(headers, "cache-control"));
-    this.#files.push({ ...file, status, failure, loads, mayBeKept });
+    const variesByCookie = /cookie|\*/i.test(valuesOf(headers, "vary"));
+    this.#files.push({ ...file, status, failure, loads, mayBeKept, variesByCookie });
 
     const url = urlOf(file, preview);
     if (REDIRECTS.includes(status ?? 0)) {

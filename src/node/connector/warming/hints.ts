@@ -1,6 +1,6 @@
 import type { Preview } from "../../../core/api/types.ts";
 import type { OpenHead } from "../../../tunnel/protocol.ts";
-import type { Walk, WalkedPage } from "../walk/index.ts";
+import type { Walk, WalkedFile, WalkedPage } from "../walk/index.ts";
 import { publicPathOf } from "../walk/places.ts";
 
 const MAX_LIST_BYTES = 24 * 1024;
@@ -14,29 +14,41 @@ export class Hints {
   /** The same, each as its port and its path there. */
   readonly #listed = new Set<string>();
 
-  constructor({ files, page }: Walk, preview: Preview) {
-    if (page?.port !== preview.port || page.guardsScripts) return;
-    this.#page = page;
+  static of({ files, page }: Walk, preview: Preview): Hints {
+    // A browser keeps a page's Link header. Beside the app's own, a 304 could not take an old hint out of it again.
+    if (page?.port !== preview.port || page.guardsScripts || page.hasLinkHeader) return new Hints(undefined);
+    const hints = new Hints(page);
     let bytes = 0;
-    for (const file of files) {
-      if (file.kind !== "module" || !file.loads || file.inTag) continue;
+    for (const file of files.filter(isWorthHinting)) {
       const path = publicPathOf(file, preview);
       bytes += path.length + BYTES_AROUND_PATH;
       if (bytes > MAX_LIST_BYTES) break;
-      this.#paths.push(path);
-      this.#listed.add(`${file.port}${file.path}`);
+      hints.#paths.push(path);
+      hints.#listed.add(`${file.port}${file.path}`);
     }
+    return hints;
+  }
+
+  private constructor(page: WalkedPage | undefined) {
+    this.#page = page;
+  }
+
+  /** An empty list for the same page. It takes the old one out of browsers' copies. */
+  emptied(): Hints {
+    return new Hints(this.#page);
   }
 
   /** The list for the answer to a GET on the preview's main port, if it is to have one. */
   forAnswer({ target }: OpenHead, status: number): string[] | undefined {
-    if (target !== this.#page?.path || this.#paths.length === 0) return undefined;
-    // In a 304, the hints would replace the app's own Link header in the browser's copy.
-    const takesHints = status === 200 || (status === 304 && !this.#page.hasLinkHeader);
-    return takesHints ? this.#paths : undefined;
+    return target === this.#page?.path && (status === 200 || status === 304) ? this.#paths : undefined;
   }
 
-  lists({ to, target }: OpenHead): boolean {
+  lists({ to, target }: Pick<OpenHead, "to" | "target">): boolean {
     return this.#listed.has(`${to}${target}`);
   }
+}
+
+/** A hint is fetched before the page's scripts have run, so its answer must not depend on a cookie that they set. */
+function isWorthHinting({ kind, loads, inTag, mayBeKept, variesByCookie }: WalkedFile): boolean {
+  return kind === "module" && loads && !inTag && mayBeKept && !variesByCookie;
 }

@@ -1,5 +1,6 @@
 import type { Preview } from "../../../client/index.ts";
 import { allOf } from "../../../client/transport.ts";
+import type { UncheckedJson } from "../../../tunnel/calls.ts";
 import type { OpenHead } from "../../../tunnel/protocol.ts";
 import { WarmedPreview, type WarmingParts } from "./warmed-preview.ts";
 
@@ -58,6 +59,14 @@ export class Warming {
     if (head.background || head.method !== "GET") return undefined;
     if (status >= 400) for (const preview of this.#previews.values()) preview.noteFailure(head);
     return head.preload ? this.#previews.get(head.to)?.hintsFor(head, status) : undefined;
+  }
+
+  /** Whether a page's report of a failed asset may be about a hint alone. If the page does want it, its next load tells. */
+  isAboutOldHint({ kind, url }: UncheckedJson): boolean {
+    if (kind !== "asset" || typeof url !== "string" || !URL.canParse(url)) return false;
+    const { port, pathname, search } = new URL(url);
+    const request = { to: Number(port), target: pathname + search };
+    return [...this.#previews.values()].some((preview) => preview.hasJustHinted(request));
   }
 
   stop(): void {

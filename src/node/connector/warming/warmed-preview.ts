@@ -6,6 +6,7 @@ import type { Relay } from "../relay/index.ts";
 import { type Walk, walk } from "../walk/index.ts";
 import { Hints } from "./hints.ts";
 import type { Traffic } from "./traffic.ts";
+import { collectViteMessages } from "./vite.ts";
 import { warmGateway } from "./warm-gateway.ts";
 
 /** For all of one round: the wait for the app and for quiet, its walks, and the gateway's requests. */
@@ -34,6 +35,7 @@ export class WarmedPreview {
   readonly #port: number;
   readonly #onEnd: () => void;
   #hints: Hints | undefined;
+  #withdrawn: { hints: Hints; at: number } | undefined;
   #round: AbortController | undefined;
   #begunAt = -Infinity;
   /** The earliest start of the round that visitors cause next. */
@@ -77,8 +79,15 @@ export class WarmedPreview {
   /** The app has refused a request. If that was for a hint, the app has changed since the walk. */
   noteFailure(head: OpenHead): void {
     if (!this.#hints?.lists(head)) return;
-    this.#hints = undefined;
+    this.#withdrawn = { hints: this.#hints, at: performance.now() };
+    this.#hints = this.#hints.emptied();
     this.#startForVisitors();
+  }
+
+  /** Whether a page may have asked for this only because of a hint that has just turned out to be out of date. */
+  hasJustHinted(request: Pick<OpenHead, "to" | "target">): boolean {
+    const withdrawn = this.#withdrawn;
+    return !!withdrawn && performance.now() - withdrawn.at < ROUND_GAP_MS && withdrawn.hints.lists(request);
   }
 
   #startForVisitors(): void {
@@ -103,7 +112,7 @@ export class WarmedPreview {
 
     const walked = await this.#walkUntilSettled(preview, signal);
     signal.throwIfAborted();
-    this.#hints = new Hints(walked, preview);
+    this.#hints = Hints.of(walked, preview);
     await warmGateway(client.sandbox(preview.sandboxId), preview, walked, traffic, signal);
   }
 
@@ -112,6 +121,7 @@ export class WarmedPreview {
     const { relay, traffic } = this.#parts;
     for (let walks = 1; ; walks++) {
       const walked = await walk(relay, preview, { signal, awaitTurn: (ended) => traffic.untilQuiet(ended) });
+      await collectViteMessages(relay, walked);
       const isOutdated = walked.files.some(({ status }) => status === OUTDATED_DEPENDENCY);
       if (!isOutdated || walks === MAX_WALKS_PER_ROUND) return walked;
     }

@@ -34,12 +34,14 @@ export class Gateway {
   }
 
   /** An idle connection, or else a new one. */
-  take(): Connection {
+  readonly take = (): Connection => {
     for (let connection = this.#idle.pop(); connection; connection = this.#idle.pop()) {
       if (connection.socket.writable) return connection;
     }
-    return new Connection(this.#listener);
-  }
+    return this.connect();
+  };
+
+  readonly connect = (): Connection => new Connection(this.#listener);
 
   /** Only for a connection whose request and response are both complete. */
   giveBack(connection: Connection): void {

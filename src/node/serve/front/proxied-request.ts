@@ -29,11 +29,15 @@ export interface Visitor {
 
 const BAD_REQUEST = { code: "bad_request", message: "The request's method, target or headers are not valid HTTP/1.1." };
 const UNAVAILABLE = { code: "gateway_unavailable", message: "The gateway is starting again. Try again." };
+const UNREADABLE = { code: "preview_unavailable", message: "The app's response is not valid HTTP." };
 /** workerd drops the connection when an app that it reaches directly hangs up on an upload. */
 const CUT_OFF = {
   code: "preview_unavailable",
   message: "The upload was cut off before an answer came. The app may have refused it and hung up.",
 };
+
+/** workerd reads about twice this much of an upload that nobody has read, to keep its connection. */
+const DRAINED_UPLOAD_BYTES = 32 * 1024;
 
 /** One request on one connection. */
 interface Exchange {
@@ -51,6 +55,8 @@ export class ProxiedRequest implements ConnectionUser, ResponseSink {
   /** Undefined once workerd's part is over, since the connection may then be another visitor's. */
   #exchange: Exchange | undefined;
   #head: ResponseHead | undefined;
+  #hasHeard = false;
+  #uploadedBytes = 0;
   #movedAt = performance.now();
 
   constructor(gateway: Gateway, visitor: Visitor, patienceMs: number, onEnd: () => void) {
@@ -62,7 +68,7 @@ export class ProxiedRequest implements ConnectionUser, ResponseSink {
       this.#cancel();
       onEnd();
     });
-    this.#send();
+    this.#send(gateway.take);
   }
 
   /** For how long the visitor has failed to send their body, or to read the response. An app's silence does not count. */
@@ -75,6 +81,7 @@ export class ProxiedRequest implements ConnectionUser, ResponseSink {
 
   received(bytes: Buffer): void {
     this.#noteProgress(bytes);
+    this.#hasHeard = true;
     try {
       this.#exchange?.reader.read(bytes);
     } catch (error) {
@@ -93,8 +100,9 @@ export class ProxiedRequest implements ConnectionUser, ResponseSink {
     this.#cancel();
     if (this.#head) abort();
     else if (error instanceof HeadTooLarge) this.#refuse(502, { code: "preview_unavailable", message: HEAD_TOO_LARGE });
+    else if (this.#hasHeard) this.#refuse(502, UNREADABLE);
     // workerd may close an idle connection just as it is used again.
-    else if (wasReused && !body && /^(?:GET|HEAD|OPTIONS)$/.test(method)) this.#send();
+    else if (wasReused && !body && /^(?:GET|HEAD|OPTIONS)$/.test(method)) this.#send(this.#gateway.connect);
     else if (error?.code !== "ECONNREFUSED" && body && !body.readableEnded) this.#refuse(502, CUT_OFF);
     else this.#refuse(503, UNAVAILABLE);
   }
@@ -124,7 +132,7 @@ export class ProxiedRequest implements ConnectionUser, ResponseSink {
       return;
     }
     // workerd closes a connection, without saying so, when it has left much of an upload unread.
-    const mayBeUnread = visitor.body && (this.#head.status >= 400 || connection.socket.writableLength > 0);
+    const mayBeUnread = visitor.body && (this.#head.status >= 400 || this.#uploadedBytes > DRAINED_UPLOAD_BYTES);
     if (writer.leavesConnectionClean && reader.leavesConnectionClean && !mayBeUnread)
       this.#gateway.giveBack(connection);
     else connection.reset();
@@ -132,7 +140,7 @@ export class ProxiedRequest implements ConnectionUser, ResponseSink {
     this.#discardUpload();
   }
 
-  #send(): void {
+  #send(getConnection: () => Connection): void {
     const { method, target, headers, socket, body } = this.visitor;
     let writer: RequestWriter;
     try {
@@ -141,7 +149,7 @@ export class ProxiedRequest implements ConnectionUser, ResponseSink {
       this.#refuse(400, BAD_REQUEST);
       return;
     }
-    const connection = this.#gateway.take();
+    const connection = getConnection();
     connection.user = this;
     this.#exchange = { connection, writer, reader: new ResponseReader(method, this) };
     writer.writeHead(connection.socket);
@@ -151,6 +159,7 @@ export class ProxiedRequest implements ConnectionUser, ResponseSink {
   /** Passes on a piece of the request's body, or with none, its end. */
   #upload(body: Readable, bytes: Buffer | undefined): void {
     if (bytes) this.#noteProgress(bytes);
+    this.#uploadedBytes += bytes?.length ?? 0;
     if (!this.#exchange) return;
     const { writer, connection } = this.#exchange;
     try {

@@ -1,10 +1,10 @@
 import { digest } from "../../../core/credentials/secrets.ts";
 import { wantedKind } from "../../../core/http/destinations.ts";
 import type { Route } from "../../../core/routes/route.ts";
-import { type Asking, answerFrom, borrowAnswer, forgetAnswer, keepAnswer } from "../../cache/immutable.ts";
+import { type Asking, answerOrAsk, askAndForget } from "../../cache/immutable.ts";
 import { storeFor } from "../../cache/stores.ts";
 import type { Outgoing } from "../stages.ts";
-import type { Next, Step } from "../step.ts";
+import type { Step } from "../step.ts";
 
 const routeDigests = new WeakMap<Route, string>();
 
@@ -14,28 +14,13 @@ export const useCache: Step<Outgoing> = (request, next) => {
   if (settings.cacheBytes === 0 || request.outbound.kind !== "http" || method === "OPTIONS") return next(request);
   const mayStore = method === "GET" && !headers.get("cache-control")?.includes("no-store");
   const scope = scopeOf(request);
-  const onward = mayStore ? { ...request, cacheScope: scope } : request;
   const asking = askingOf(request, scope);
-  return mayStore && maySkipApp(request) ? answerOrAsk(onward, asking, next) : askAndForget(onward, asking, next);
-};
-
-async function answerOrAsk(request: Outgoing, asking: Asking, next: Next<Outgoing>): Promise<Response> {
-  const loan = await borrowAnswer(asking);
-  const kept = loan && answerFrom(loan, asking);
-  if (kept) return kept;
-  const response = await next({ ...request, keepsImmutable: true });
-  await forgetAnswer(asking, loan !== undefined);
-  return keepAnswer(response, asking);
-}
-
-/** https://www.rfc-editor.org/rfc/rfc9111#section-4.4 */
-async function askAndForget(request: Outgoing, asking: Asking, next: Next<Outgoing>): Promise<Response> {
-  try {
-    return await next(request);
-  } finally {
-    await forgetAnswer(asking, true);
+  if (mayStore && maySkipApp(request)) {
+    return answerOrAsk(asking, () => next({ ...request, cacheScope: scope, keepsImmutable: true }));
   }
-}
+  const onward = mayStore ? { ...request, cacheScope: scope } : request;
+  return askAndForget(asking, method === "GET" || method === "HEAD", () => next(onward));
+};
 
 function maySkipApp({ visit, identityHeaders, asStranger }: Outgoing): boolean {
   // What the app says to a visitor whom the gateway has named to it is for that visitor alone. And

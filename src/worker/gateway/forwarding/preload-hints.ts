@@ -11,6 +11,8 @@ const MAX_HEAD_BYTES = 32 * KIB;
 const MAX_HEAD_BYTES_BEHIND_PROXY = 4 * KIB;
 /** For what is added after this step: the status line, a renewed session's cookie, and the runtime's own headers. */
 const RESERVED_BYTES = KIB;
+/** Says nothing, but in a 304 it takes earlier hints out of the browser's copy. The runtime drops an empty header. */
+const NO_HINTS = "<>;rel=self";
 /** Nothing that could end the hint, or name another host. */
 const HINTABLE = /^\/(?!\/)[\w@.~/?=&%+:$-]{0,300}$/;
 
@@ -37,6 +39,7 @@ async function sendForHints(request: Outgoing, next: Next<Outgoing>): Promise<Re
   const limit = request.visit.settings.trustedProxies.length > 0 ? MAX_HEAD_BYTES_BEHIND_PROXY : MAX_HEAD_BYTES;
   const link = linkFor(JSON.parse(listed), limit - RESERVED_BYTES - sizeOf(headers));
   if (link) headers.append("link", link);
+  else if (status === 304 && !headers.has("link")) headers.set("link", NO_HINTS);
   return response;
 }
 
