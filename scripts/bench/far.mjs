@@ -13,13 +13,14 @@ import { startSshTunnel } from "./peers.mjs";
 export const DOMAIN = "elsewhere.test";
 export const farCertificate = () => makeCertificate([`*.${DOMAIN}`, "127.0.0.1"]);
 
-export async function startFarPorthole(appPort, links, { flags, certFile }) {
+/** `cli` may name another build's command line. */
+export async function startFarPorthole(appPort, links, { flags, certFile }, cli) {
   const port = await freePort();
   const apiPort = await freePort();
   const visitor = await startLink(port, links.visitor);
   const sandbox = await startLink(port, links.sandbox);
   const args = [...flags, "--http-addr", `127.0.0.1:${apiPort}`];
-  const gateway = await startGateway({ domain: DOMAIN, port, args, env: { PORTHOLE_PUBLIC_PORT: visitor.port } });
+  const gateway = await startGateway({ domain: DOMAIN, port, args, cli, env: { PORTHOLE_PUBLIC_PORT: visitor.port } });
   const { api } = gatewayAt(apiPort);
   const { connectorToken } = (await api("POST", "/v1/sandboxes", { id: "box" })).json;
   const env = {
@@ -28,7 +29,7 @@ export async function startFarPorthole(appPort, links, { flags, certFile }) {
     NODE_EXTRA_CA_CERTS: certFile,
   };
   const guestPort = await freePort();
-  const connector = startCli(["connect", "--guest-addr", `127.0.0.1:${guestPort}`], { env });
+  const connector = startCli(["connect", "--guest-addr", `127.0.0.1:${guestPort}`], { cli, env });
   const guest = new PortholeGuest({ url: `http://127.0.0.1:${guestPort}` });
   await connector.waitFor(/Connected/);
   await sleep(1000);

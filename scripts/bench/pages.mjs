@@ -13,6 +13,7 @@ import { DOMAIN, farCertificate, startFarPeer, startFarPorthole } from "./far.mj
 const LINKS = { visitor: { roundTripMs: 30, megabits: 50 }, sandbox: { roundTripMs: 60, megabits: 20 } };
 const PEER = "Caddy, `ssh -C -R`";
 const PORTHOLE = "Porthole";
+const BASELINE = "Baseline";
 const NO_WARM = "Porthole, `--no-warm`";
 /** How long a link takes to reach its first visitor. */
 const HAND_OVER_MS = 10_000;
@@ -96,7 +97,7 @@ async function twoVisitors(scene, url) {
 }
 
 /** Gives each row's samples. Only one thing happens at a time, the wait for a first visitor included. */
-async function measure(rounds, { browser, project, peer, porthole }) {
+async function measure(rounds, { browser, project, peer, porthole, baseline }) {
   const viaPeer = { browser, project, sandbox: peer.sandbox };
   const viaPorthole = { browser, project, sandbox: porthole.sandbox };
   const atOnce = async (fields) => (await visit(viaPorthole, await porthole.freshUrl(fields))).seconds;
@@ -114,11 +115,16 @@ async function measure(rounds, { browser, project, peer, porthole }) {
     duringWalk: () => atOnce(),
     withoutWalk: () => atOnce({ warm: false }),
   };
+  if (baseline) {
+    runs.baseline = async () => twoVisitors({ browser, project, sandbox: baseline.sandbox }, await baseline.freshUrl());
+    await runs.baseline();
+  }
   const samples = await interleave(rounds, runs, (run) => run());
   return {
     // The peer prepares nothing, so it does not matter when its first visitor comes.
     [PEER]: samples.peer.map((sample) => ({ ...sample, atOnce: sample.first })),
     [PORTHOLE]: samples.handedOver.map((sample, round) => ({ ...sample, atOnce: samples.duringWalk[round] })),
+    ...(baseline && { [BASELINE]: samples.baseline.map((sample) => ({ ...sample, atOnce: sample.first })) }),
     [NO_WARM]: samples.withoutWalk.map((seconds) => ({ atOnce: seconds })),
   };
 }
@@ -141,6 +147,9 @@ function print(name, samples, { table, goal }) {
   for (const [field, { heading, most }] of Object.entries(WORK)) {
     if (most) goal(`${name}: ${heading}, × the peer`, ratio(field, PEER), "≤", most[name]);
   }
+  for (const field of samples[BASELINE] ? ["reload", "update"] : []) {
+    goal(`${name}: ${WORK[field].heading}, × the baseline`, ratio(field, BASELINE), "≤", 1 + NOISE);
+  }
   goal(`${name}: ${WORK.atOnce.heading}, × \`--no-warm\``, ratio("atOnce", NO_WARM), "≤", 1 + NOISE);
 }
 
@@ -158,10 +167,11 @@ export async function benchPages(report) {
     await project.listening();
     const peer = await startFarPeer(project.port, LINKS, certificate);
     const porthole = await startFarPorthole(project.port, LINKS, certificate);
+    const baseline = report.baseline && (await startFarPorthole(project.port, LINKS, certificate, report.baseline));
     try {
-      print(name, await measure(report.rounds, { browser, project, peer, porthole }), report);
+      print(name, await measure(report.rounds, { browser, project, peer, porthole, baseline }), report);
     } finally {
-      await Promise.all([project.stop(), peer.stop(), porthole.stop()]);
+      await Promise.all([project.stop(), peer.stop(), porthole.stop(), baseline?.stop()]);
     }
   }
   await browser.close();

@@ -57,6 +57,7 @@ export async function startGateway({
   domain = "preview.localhost",
   port,
   node,
+  cli,
   data = scratch(),
 } = {}) {
   port ??= await freePort();
@@ -65,7 +66,7 @@ export async function startGateway({
     data,
     async start(moreEnv = {}) {
       const flags = ["--domain", domain, "--addr", `127.0.0.1:${port}`, "--data", data, ...args];
-      gateway.process = startCli(["serve", ...flags], { node, env: { ...SECRETS, ...env, ...moreEnv } });
+      gateway.process = startCli(["serve", ...flags], { node, cli, env: { ...SECRETS, ...env, ...moreEnv } });
       await gateway.process.waitFor(/Listening on/);
     },
     stop: (signal) => gateway.process.stop(signal),
