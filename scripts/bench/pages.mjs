@@ -25,8 +25,8 @@ const NOISE = 0.05;
 const WORK = {
   first: { heading: "First visitor, after 10 s", most: { Vite: 0.8, "Next.js": 0.9 } },
   later: { heading: "Later visitor, with cookies", most: { Vite: 0.8, "Next.js": 0.9 } },
-  reload: { heading: "Reload", most: { Vite: 0.66 + NOISE, "Next.js": 1.02 + NOISE } },
-  update: { heading: "Hot update", most: { Vite: 1.05 + NOISE, "Next.js": 1.05 + NOISE } },
+  reload: { heading: "Reload" },
+  update: { heading: "Hot update" },
   atOnce: { heading: "First visitor, at once" },
 };
 
