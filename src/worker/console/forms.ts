@@ -14,7 +14,7 @@ export function loginPage({ request, settings }: Visit, error?: PortholeError): 
   const page = {
     title: "Porthole console",
     framedBy: undefined,
-    body: html`${settings.oidc && html`<a class="button" href="${START_PATH}">Sign in</a><p class="code">Or open it with a key.</p>`}
+    body: html`${settings.oidc && html`<a class="button" href="${START_PATH}">Sign in</a><p class="soft">Or open it with a key.</p>`}
 <form method="post" action="/login"><label for="key">API key or admin token</label>
 <input id="key" name="key" type="password" autocomplete="off" required>
 ${error?.code === "invalid_token" && html`<p class="problem" role="alert">${error.message}</p>`}

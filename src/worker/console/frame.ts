@@ -2,6 +2,7 @@ import { html } from "hono/html";
 import { type Actor, roleOf } from "../../core/access/actor.ts";
 import { fromNow } from "../../core/time/relative-time.ts";
 import { LOGO, type Markup, renderPage } from "../pages/layout.ts";
+import { CONSOLE_STYLE } from "./style.ts";
 
 /** A column's heading, and how to get its cell. */
 export type Column<T> = [heading: string, cell: (item: T) => Markup | string | number | null];
@@ -12,6 +13,7 @@ export function consolePage(actor: Actor, title: string, content: Markup): Respo
   return renderPage({
     title,
     wide: true,
+    style: CONSOLE_STYLE,
     body: html`<header>${LOGO}<strong>Porthole</strong>
 <nav aria-label="Console">${tab("/", "Overview")}${tab("/audit", "Audit trail")}</nav>
 <form method="post" action="/logout"><span class="soft">${whoIs(actor)} · ${roleOf(actor)}</span>

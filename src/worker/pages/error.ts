@@ -44,8 +44,10 @@ export function errorResponse(request: Request, error: PortholeError, page: Part
   return response;
 }
 
-export function errorFooter({ status, code }: PortholeError): Markup {
-  return html`<p class="code"><code>${status} ${code}</code></p>`;
+/** The cause in the gateway's own terms, folded away. */
+export function errorFooter({ status, code, message }: PortholeError): Markup {
+  return html`<details class="details"><summary>Details for the preview's owner</summary>
+<p>${message}</p><p><code>${status} ${code}</code></p></details>`;
 }
 
 function errorPage(error: PortholeError, repeatable: boolean): Page {

@@ -12,6 +12,10 @@ export interface Page {
   status?: number;
   /** Seconds after which the browser asks again by itself. */
   refresh?: number | undefined;
+  /** Style beyond that of all pages. */
+  style?: string;
+  /** A constant, never made from a request. The page has to work without it. */
+  script?: string | undefined;
   /** A full-width page instead of a centred card. */
   wide?: boolean;
   /** Whether a form's answer may redirect to another origin. */
@@ -20,24 +24,33 @@ export interface Page {
   framedBy?: readonly string[] | undefined;
 }
 
-const STYLE_HASH = btoa(String.fromCharCode(...sha256(new TextEncoder().encode(STYLE))));
+/** Styles and scripts are constants, so there are few. */
+const hashes = new Map<string, string>();
+
+function hashSourceOf(text: string): string {
+  if (!hashes.has(text)) hashes.set(text, btoa(String.fromCharCode(...sha256(new TextEncoder().encode(text)))));
+  return `'sha256-${hashes.get(text)}'`;
+}
 
 export const LOGO: Markup = raw(LOGO_SVG);
 
-/** A whole page with no script and no outside asset. */
-export function renderPage({ title, body, status = 200, refresh, wide, formsMayLeave, framedBy }: Page): Response {
+/** A whole page with no outside asset. */
+export function renderPage(page: Page): Response {
+  const { title, body, status = 200, refresh, wide, script, formsMayLeave, framedBy } = page;
+  const style = STYLE + (page.style ?? "");
   const document = html`<!doctype html>
 <html lang="en"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta name="robots" content="noindex">
 ${refresh && html`<meta http-equiv="refresh" content="${refresh}">`}
 <link rel="icon" href="data:,">
-<title>${title} · Porthole</title><style>${raw(STYLE)}</style></head>
+<title>${title} · Porthole</title><style>${raw(style)}</style></head>
 ${wide ? html`<body>${body}</body>` : html`<body class="centred"><main class="card">${LOGO}<h1>${title}</h1>${body}</main></body>`}
-</html>`;
+${script && html`<script>${raw(script)}</script>`}</html>`;
   const policy = [
     "default-src 'none'",
-    `style-src 'sha256-${STYLE_HASH}'`,
+    `style-src ${hashSourceOf(style)}`,
+    ...(script ? [`script-src ${hashSourceOf(script)}`] : []),
     "img-src data:",
     "base-uri 'none'",
     ...(formsMayLeave ? [] : ["form-action 'self'"]),

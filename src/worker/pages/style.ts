@@ -1,6 +1,6 @@
 import { BASE_STYLE } from "../../core/look.ts";
 
-/** The one style sheet. Pages inline it, and their content security policy admits it by its hash. */
+/** The style of all pages. They inline it, and their content security policy admits it by its hash. */
 export const STYLE: string = `${BASE_STYLE}
 .centred{min-height:100vh;display:grid;place-items:center;padding:1rem}
 .card{width:100%;max-width:28rem;padding:2rem;background:var(--card);border:1px solid var(--line);border-radius:14px}
@@ -10,45 +10,16 @@ p{margin:.5rem 0}
 a{color:var(--accent)}
 code{font:.85em ui-monospace,monospace}
 .soft{color:var(--soft)}
-.code{margin:1.5rem 0 0;padding-top:1rem;border-top:1px solid var(--line);color:var(--soft)}
+.details{margin:1.5rem 0 -1rem;border-top:1px solid var(--line);color:var(--soft);font-size:.875rem}
+.details p:last-child{margin-bottom:1rem}
+summary{min-height:44px;padding:.72rem 0;cursor:pointer}
+.buttons{display:flex;flex-wrap:wrap;gap:0 .75rem}
 .problem{color:var(--bad);font-weight:600}
 label{display:block;margin-top:1rem;font-weight:600}
-input,select{font:inherit;color:inherit;background:var(--page);border:1px solid var(--soft);border-radius:8px;padding:.5rem .7rem}
+input,select{min-height:44px;font:inherit;color:inherit;background:var(--page);border:1px solid var(--soft);border-radius:8px;padding:.5rem .7rem}
 label+input,label+select{width:100%;margin-top:.25rem}
 .pin{font:1.6rem ui-monospace,monospace;letter-spacing:.35em;text-align:center}
-button,.button{display:inline-block;margin-top:1rem;padding:.55rem 1.1rem;border:0;border-radius:8px;cursor:pointer;
+button,.button{display:inline-flex;align-items:center;justify-content:center;min-height:44px;min-width:44px;margin-top:1rem;padding:.55rem 1.1rem;border:0;border-radius:8px;cursor:pointer;
 background:var(--accent);color:var(--on-accent);font:inherit;font-weight:600;text-decoration:none}
-header{display:flex;flex-wrap:wrap;align-items:center;gap:.5rem .75rem;padding:.7rem 1.25rem;background:var(--card);
-border-bottom:1px solid var(--line)}
-header .logo{width:1.7rem;height:1.7rem}
-header form{margin-left:auto;font-size:.875rem}
-nav{display:flex;gap:.25rem;margin-left:.75rem}
-nav a{padding:.3rem .7rem;border-radius:8px;color:var(--soft);text-decoration:none}
-nav a[aria-current=page]{background:var(--page);color:var(--text);font-weight:600}
-.wide{max-width:76rem;margin:0 auto;padding:0 1.25rem 2rem;font-size:.9375rem}
-.heading{display:flex;justify-content:space-between;align-items:baseline;gap:1rem;margin:1.5rem 0 .6rem}
-.heading>h1,.heading>h2{margin:0;font-size:1.15rem}
-table,.panel{width:100%;background:var(--card);border:1px solid var(--line);border-radius:12px;border-spacing:0}
-.panel{padding:1rem 1.25rem}
-th,td{padding:.6rem .9rem;text-align:left}
-th{color:var(--soft);font-size:.8rem;white-space:nowrap}
-td{border-top:1px solid var(--line)}
-small{display:block;color:var(--soft);font-size:.8rem}
-time,.word,.badge,.quiet{white-space:nowrap}
-.badge{padding:.1rem .55rem;border:1px solid;border-radius:1rem;font-size:.8rem;font-weight:600}
-.quiet{margin:0;padding:.3rem .7rem;border:1px solid var(--line);background:none;color:var(--accent)}
-.good{color:var(--good)}
-.bad{color:var(--bad)}
-.actions,.actions form{display:flex;min-width:0;gap:.35rem;font-size:.875rem}
-.actions{flex-wrap:wrap;gap:.4rem 1rem}
-.actions input,.actions select{min-width:0;padding:.3rem .5rem}
-.search{flex-wrap:nowrap;margin-top:1.25rem}
-.search input{flex:0 1 24rem;background:var(--card)}
-.stack{display:grid;gap:.75rem}
-.stack .actions{align-items:center}
-.secret{display:block;padding:.7rem;border-radius:8px;background:var(--page);user-select:all}
-.qr{width:12rem;margin:1rem 0}
-@media(max-width:46rem){header form{margin:0}nav{margin:0}thead{display:none}table,tbody,tr{display:block}tr{padding:.5rem 0}
-tr+tr{border-top:1px solid var(--line)}td{display:grid;grid-template-columns:5.5rem minmax(0,1fr);border:0;padding:.2rem .9rem}
-td::before{content:attr(data-label);color:var(--soft)}}
+.secondary{background:none;color:var(--accent);box-shadow:inset 0 0 0 1px var(--soft)}
 `;
