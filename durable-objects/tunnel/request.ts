@@ -2,7 +2,7 @@ import { noSuchPreview, PortholeError } from "../../src/core/errors.ts";
 import { HEAD_TOO_LARGE, type ResponseHead, StreamReset } from "../../src/tunnel/protocol.ts";
 import type { Stream } from "../../src/tunnel/stream.ts";
 import { pump } from "../../src/worker/transport/bodies.ts";
-import { invalidResponse, silentUpstream, unavailable } from "../../src/worker/transport/outbound.ts";
+import { invalidResponse, silentUpstream, unavailable, unreached } from "../../src/worker/transport/outbound.ts";
 import type { TunnelRequest } from "../../src/worker/transport/tunnel-request.ts";
 
 /** Sends the request's body, if it has one, and waits for the response to begin. */
@@ -37,11 +37,11 @@ export function explain(error: unknown, { head, timeoutMs }: TunnelRequest): Por
   const place = typeof head.to === "number" ? `port ${head.to}` : "the route's address";
   switch (error.code) {
     case "port_closed":
-      return unavailable(`The port is closed: nothing listens on ${place} in the sandbox.`);
+      return unreached(`The port is closed: nothing listens on ${place} in the sandbox.`);
     case "refused":
-      return unavailable(`The sandbox's connector is not allowed to reach ${place}.`);
+      return unreached(`The sandbox's connector is not allowed to reach ${place}.`);
     case "unreachable":
-      return unavailable("The upstream is unreachable from the sandbox's connector.");
+      return unreached("The upstream is unreachable from the sandbox's connector.");
     case "invalid":
       return typeof head.to === "number" ? notHttp(head.to) : invalidResponse();
     case "too_large":
@@ -55,9 +55,9 @@ export function explain(error: unknown, { head, timeoutMs }: TunnelRequest): Por
         "rate_limited",
         "This sandbox's stalled streams hold more than its share of the gateway's memory.",
         1,
-      );
+      ).withDelivery("unknown");
     case "revoked":
-      return noSuchPreview();
+      return noSuchPreview().withDelivery("unknown");
     default:
       return unavailable("The app closed the connection without a whole response.");
   }

@@ -17,7 +17,7 @@ async function bundle(entry, options) {
   return outputFiles[0].text.trim();
 }
 
-/** The `define` that puts the page script into the Worker, as text. It is the body of a function there. */
+/** The `define` that puts the page script into the Worker, as the body of a function, and the script of its own pages. */
 export async function pageScriptDefinition() {
   // Every document carries it, which is worth a second minifier.
   const bundled = await bundle("index.ts", {
@@ -25,7 +25,8 @@ export async function pageScriptDefinition() {
     mangleProps: /^(?:translated|byScript|before|after|held|closer)$/,
   });
   const { code } = await minify(bundled, { ecma: 2020, module: true, compress: { passes: 3, unsafe_arrows: true } });
-  return { PAGE_SCRIPT: JSON.stringify(code) };
+  const ofOwnPages = await bundle("pages/index.ts", { format: "iife" });
+  return { PAGE_SCRIPT: JSON.stringify(code), VISITOR_PAGE_SCRIPT: JSON.stringify(ofOwnPages) };
 }
 
 /** Likewise the inspector's script, for the command line. */

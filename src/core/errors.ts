@@ -38,12 +38,17 @@ export interface Failure {
   code: ErrorCode;
   message: string;
   retryAfter?: number | undefined;
+  delivery?: Delivery | undefined;
 }
+
+/** Whether a request that failed has reached its app: certainly not, or possibly. */
+export type Delivery = "none" | "unknown";
 
 /** The one error type. Its message is shown to strangers, so it never holds a credential. */
 export class PortholeError extends Error {
   readonly code: ErrorCode;
   readonly retryAfter: number | undefined;
+  delivery: Delivery | undefined;
 
   constructor(code: ErrorCode, message: string, retryAfter?: number) {
     super(message);
@@ -52,8 +57,13 @@ export class PortholeError extends Error {
     this.retryAfter = retryAfter;
   }
 
-  static from({ code, message, retryAfter }: Failure): PortholeError {
-    return new PortholeError(code, message, retryAfter);
+  static from({ code, message, retryAfter, delivery }: Failure): PortholeError {
+    return new PortholeError(code, message, retryAfter).withDelivery(delivery);
+  }
+
+  withDelivery(delivery: Delivery | undefined): this {
+    this.delivery = delivery;
+    return this;
   }
 
   get status(): number {
@@ -61,7 +71,7 @@ export class PortholeError extends Error {
   }
 
   toFailure(): Failure {
-    return { code: this.code, message: this.message, retryAfter: this.retryAfter };
+    return { code: this.code, message: this.message, retryAfter: this.retryAfter, delivery: this.delivery };
   }
 }
 

@@ -68,7 +68,7 @@ test("a preview works in the iframe of a listed site, and not in another's", asy
   await page.goto(`http://portal.localhost:${portalPort}/`);
   await page.frameLocator("iframe").getByText("connected").waitFor();
   await page.goto(`http://stranger.localhost:${portalPort}/`);
-  await page.frameLocator("iframe").getByText("403 origin_refused").waitFor();
+  await page.frameLocator("iframe").getByText("Blocked for your safety").waitFor();
 });
 
 test("a site in allowedOrigins can post the visitor back, as an identity provider does", async () => {
@@ -80,7 +80,7 @@ test("a site in allowedOrigins can post the visitor back, as an identity provide
   const page = await newPage();
   await page.goto(`${gateway.origin("posted")}/?token=${sign("posted", app.port)}`);
   for (const [name, outcome] of [
-    ["stranger", "401 unauthenticated"],
+    ["stranger", "Your form was not sent"],
     ["login", "at /back"],
   ]) {
     await page.goto(`http://${name}.localhost:${provider.port}`);

@@ -10,8 +10,8 @@ export interface Page {
   title: string;
   body: Markup;
   status?: number;
-  /** Seconds after which the browser asks again by itself. */
-  refresh?: number | undefined;
+  /** Where a browser without scripts goes by itself. Without a URL, one with a fragment would only jump to that. */
+  refresh?: { seconds: number; to: string } | undefined;
   /** Style beyond that of all pages. */
   style?: string;
   /** A constant, never made from a request. The page has to work without it. */
@@ -42,7 +42,7 @@ export function renderPage(page: Page): Response {
 <html lang="en"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta name="robots" content="noindex">
-${refresh && html`<meta http-equiv="refresh" content="${refresh}">`}
+${refresh && html`<noscript><meta http-equiv="refresh" content="${refresh.seconds}; url=${refresh.to}"></noscript>`}
 <link rel="icon" href="data:,">
 <title>${title} · Porthole</title><style>${raw(style)}</style></head>
 ${wide ? html`<body>${body}</body>` : html`<body class="centred"><main class="card">${LOGO}<h1>${title}</h1>${body}</main></body>`}

@@ -1,18 +1,13 @@
-import { BASE_STYLE } from "../../core/look.ts";
+import { BASE_STYLE, CARD_STYLE } from "../../core/look.ts";
 
 /** The style of all pages. They inline it, and their content security policy admits it by its hash. */
-export const STYLE: string = `${BASE_STYLE}
-.centred{min-height:100vh;display:grid;place-items:center;padding:1rem}
-.card{width:100%;max-width:28rem;padding:2rem;background:var(--card);border:1px solid var(--line);border-radius:14px}
-.logo{width:2.25rem;height:2.25rem;color:var(--accent);flex:none}
-h1{margin:.75rem 0 .5rem;font-size:1.4rem;line-height:1.25}
-p{margin:.5rem 0}
+export const STYLE: string = `${BASE_STYLE}${CARD_STYLE}
+ol{margin:.5rem 0;padding-left:1.4rem}
+li+li{margin-top:.25rem}
+[hidden]{display:none!important}
 a{color:var(--accent)}
 code{font:.85em ui-monospace,monospace}
 .soft{color:var(--soft)}
-.details{margin:1.5rem 0 -1rem;border-top:1px solid var(--line);color:var(--soft);font-size:.875rem}
-.details p:last-child{margin-bottom:1rem}
-summary{min-height:44px;padding:.72rem 0;cursor:pointer}
 .buttons{display:flex;flex-wrap:wrap;gap:0 .75rem}
 .problem{color:var(--bad);font-weight:600}
 label{display:block;margin-top:1rem;font-weight:600}

@@ -3,7 +3,7 @@ import { usualSpelling } from "../../core/http/header-map.ts";
 import type { Settings } from "../../core/settings/settings.ts";
 import { Deadline } from "../../core/time/deadline.ts";
 import { USER_AGENT } from "../../core/version.ts";
-import { type HeaderPairs, headerOf, type OpenHead } from "../../tunnel/protocol.ts";
+import { type HeaderPairs, hasBody, headerOf, type OpenHead } from "../../tunnel/protocol.ts";
 import { configOf, type Env } from "../bindings/env.ts";
 import { pipeOfLength, pump } from "./bodies.ts";
 
@@ -57,6 +57,11 @@ export function unavailable(message: string): PortholeError {
   return new PortholeError("preview_unavailable", message);
 }
 
+/** For an app that the request has certainly not reached. */
+export function unreached(message: string): PortholeError {
+  return unavailable(message).withDelivery("none");
+}
+
 export function invalidResponse(): PortholeError {
   return unavailable("The app's response is not valid HTTP.");
 }
@@ -77,13 +82,14 @@ export function sendByFetch(env: Env, via: string, outbound: Outbound): Promise<
   if (outbound.kind === "websocket") headers.Upgrade = "websocket";
 
   return new Promise((resolve, reject) => {
-    if (via === "vpc" && !env.VPC) throw unavailable("The upstream is unreachable: the gateway has no VPC binding.");
+    if (via === "vpc" && !env.VPC) throw unreached("The upstream is unreachable: the gateway has no VPC binding.");
     // A fetch that runs out of time is cancelled when the request that made it ends.
     const deadline = new Deadline(timeoutMs, () => reject(silentUpstream(timeoutMs)));
+    const upload: Upload = { isTaken: false };
     const init: RequestInit = {
       method,
       headers,
-      body: body && watchUpload(body, outbound.headers, deadline),
+      body: body && watchUpload(body, outbound.headers, deadline, upload),
       signal,
       redirect: "manual",
       encodeResponseBody: outbound.raw ? "manual" : "automatic",
@@ -104,7 +110,8 @@ export function sendByFetch(env: Env, via: string, outbound: Outbound): Promise<
       },
       () => {
         deadline.clear();
-        reject(unavailable("The upstream is unreachable."));
+        const neverConnected = hasBody(outbound.headers) && !upload.isTaken;
+        reject((neverConnected ? unreached : unavailable)("The upstream is unreachable."));
       },
     );
   });
@@ -115,13 +122,19 @@ function isEdgeFailure(status: number): boolean {
   return (status >= 520 && status <= 527) || status === 530;
 }
 
+/** The runtime takes nothing of a body until it has a connection. */
+interface Upload {
+  isTaken: boolean;
+}
+
 /** A slow upload is not a silent app, so each chunk pushes the deadline back. */
-function watchUpload(body: ReadableStream, headers: HeaderPairs, deadline: Deadline): ReadableStream {
+function watchUpload(body: ReadableStream, headers: HeaderPairs, deadline: Deadline, upload: Upload): ReadableStream {
   const { readable, writable } = pipeOfLength(headerOf(headers, "content-length"));
   const writer = writable.getWriter();
-  pump(body, (chunk) => {
+  pump(body, async (chunk) => {
     deadline.extend();
-    return writer.write(chunk);
+    await writer.write(chunk);
+    upload.isTaken = true;
   })
     .then(() => writer.close())
     .catch((error) => writer.abort(error).catch(() => undefined));

@@ -6,7 +6,7 @@ import type { Entries } from "../../core/routes/entries.ts";
 import { hasBody, headerOf, isSafeToRepeat, type OpenHead } from "../../tunnel/protocol.ts";
 import type { Env } from "../bindings/env.ts";
 import { type StubOptions, tunnelFor, withRetries } from "../bindings/objects.ts";
-import { type Outbound, unavailable } from "./outbound.ts";
+import { type Outbound, unavailable, unreached } from "./outbound.ts";
 
 // How the Worker talks to a Tunnel object. The two differ in version for minutes after a deploy,
 // so a change here takes a new path.
@@ -84,7 +84,7 @@ export function decodeRequest(json: string): TunnelRequest {
 }
 
 export function connectorOffline(): PortholeError {
-  return unavailable("The sandbox's connector is offline.");
+  return unreached("The sandbox's connector is offline.");
 }
 
 /** Sends a request through a sandbox's tunnel, and gives the response with its body unread. */

@@ -5,6 +5,7 @@ import { HEAD_TOO_LARGE } from "../../../tunnel/protocol.ts";
 import { noteBufferTraffic } from "../../io/buffer-collection.ts";
 import type { Connection, ConnectionUser } from "./connection.ts";
 import type { Gateway } from "./gateway.ts";
+import { type FrontError, refusalOf } from "./refusal.ts";
 import { RequestWriter } from "./request-writer.ts";
 import { HeadTooLarge, type ResponseHead, ResponseReader, type ResponseSink } from "./response-reader.ts";
 
@@ -172,9 +173,9 @@ export class ProxiedRequest implements ConnectionUser, ResponseSink {
     }
   }
 
-  #refuse(status: number, error: typeof UNAVAILABLE): void {
-    const headers = { "content-type": "application/json", "cache-control": "no-store", "porthole-error": error.code };
-    this.visitor.refuse(status, headers, JSON.stringify({ error }));
+  #refuse(status: number, error: FrontError): void {
+    const { headers, body } = refusalOf(this.visitor.method, this.visitor.headers, error);
+    this.visitor.refuse(status, headers, body);
     this.#discardUpload();
   }
 

@@ -1,47 +1,79 @@
-import { isFramed, isNavigation } from "../../../core/access/fetch-metadata.ts";
-import type { Caller, Verdict } from "../../../core/access/policy.ts";
+import { isFramed, wantsPage } from "../../../core/access/fetch-metadata.ts";
+import type { Caller, Identity, Verdict } from "../../../core/access/policy.ts";
 import { PortholeError } from "../../../core/errors.ts";
 import type { Route } from "../../../core/routes/route.ts";
 import { publicOrigin } from "../../../core/settings/settings.ts";
 import { beginLogin, loginUrl } from "../../identity/grants.ts";
 import { openInTabPage } from "../../pages/challenges.ts";
-import { errorResponse } from "../../pages/error.ts";
+import { errorResponse, statePage } from "../../pages/error.ts";
+import type { WayIn } from "../../pages/refused-form.ts";
 import { wrongAccountPage } from "../../pages/sign-in.ts";
+import { NO_SIGN_IN, stateOf } from "../../pages/states.ts";
 import type { Visit } from "../../visit/visit.ts";
 import { askForPin } from "./pin.ts";
 import { asksForWorkerScript, standInWorker } from "./stand-in-worker.ts";
 
+type Refusal = Verdict & { allowed: false };
+
 /** Answers a refused request. A navigation is led on to whatever could admit it; `path` is where it wanted to go. */
-export function challenge(
-  visit: Visit,
-  route: Route,
-  { credential, foreign }: Caller,
-  verdict: Verdict & { allowed: false },
-  path: string,
-): Response {
+export function challenge(visit: Visit, route: Route, caller: Caller, verdict: Refusal, path: string): Response {
   const { request, settings } = visit;
   const error = PortholeError.from(verdict.failure);
   if (asksForWorkerScript(visit)) return standInWorker(error);
-  if (!isNavigation(request.method, request.headers)) return errorResponse(request, error);
+  if (!wantsPage(request.headers)) return errorResponse(request, error);
 
-  if (verdict.remedy === "pin" && route.pin) return askForPin(visit, route, path, error);
-  if (verdict.remedy === "switch-account" && credential.kind === "login" && !foreign) {
-    const links = {
-      switch: loginUrl(visit, route.label, path, { switch: "1" }),
-      signOut: `${publicOrigin(settings, "auth")}/logout`,
-    };
-    return errorResponse(request, error, {
-      ...wrongAccountPage(error, credential.identity, links),
-      framedBy: route.embedOrigins,
-    });
+  if (verdict.remedy === "login" && !settings.oidc) return refuseWithoutProvider(request);
+  if (request.method !== "GET") {
+    return errorResponse(request, error, statePage(request, error, stateOf(error.code), wayIn(visit, route, verdict)));
   }
-  if (verdict.remedy !== "login") return errorResponse(request, error);
-  if (!settings.oidc) {
-    const message = "This preview needs a sign-in, and the gateway has no identity provider.";
-    return errorResponse(request, new PortholeError("unauthenticated", message));
+  const framed = isFramed(request.headers);
+  // A page with a form or an account's name is shown only in the frames of listed sites.
+  const mayShow = !framed || (!!route.embedOrigins?.length && !caller.foreign);
+  const offerTab = (title: string): Response => errorResponse(request, error, openInTabPage(error, title));
+  switch (verdict.remedy) {
+    case "pin":
+      if (!route.pin) break;
+      return mayShow ? askForPin(visit, route, path, error) : offerTab("Enter the PIN to see this");
+    case "switch-account":
+      if (caller.credential.kind !== "login") break;
+      return mayShow
+        ? offerOtherAccount(visit, route, caller.credential.identity, error, path)
+        : offerTab("Switch account to see this");
+    case "login": {
+      // In a frame on another site, neither the sign-in's cookies nor the provider's page would work.
+      const isOnOtherSite = framed && (caller.foreign || request.headers.get("sec-fetch-site") === "cross-site");
+      return isOnOtherSite ? offerTab("Sign in to see this") : beginLogin(visit, route.label, path);
+    }
   }
-  if (isFramed(request.headers) && (foreign || request.headers.get("sec-fetch-site") === "cross-site")) {
-    return errorResponse(request, error, openInTabPage(error, publicOrigin(settings, route.label) + path));
-  }
-  return beginLogin(visit, route.label, path);
+  return errorResponse(request, error);
+}
+
+function refuseWithoutProvider(request: Request): Response {
+  const message = "This preview needs a sign-in, and the gateway has no identity provider.";
+  const error = new PortholeError("unauthenticated", message);
+  return errorResponse(request, error, statePage(request, error, NO_SIGN_IN));
+}
+
+/** How the visitor whose form was refused can get in again, if by their own means. */
+function wayIn({ headers }: Visit, { embedOrigins }: Route, { remedy, failure }: Refusal): WayIn | undefined {
+  if (remedy === "pin") return isFramed(headers) && embedOrigins?.length ? "pin in a frame" : "pin";
+  if (remedy === "login") return "login";
+  return failure.code === "unauthenticated" ? "link" : undefined;
+}
+
+function offerOtherAccount(
+  visit: Visit,
+  route: Route,
+  identity: Identity,
+  error: PortholeError,
+  path: string,
+): Response {
+  const links = {
+    switch: loginUrl(visit, route.label, path, { switch: "1" }),
+    signOut: `${publicOrigin(visit.settings, "auth")}/logout`,
+  };
+  return errorResponse(visit.request, error, {
+    ...wrongAccountPage(error, identity, links),
+    framedBy: route.embedOrigins,
+  });
 }

@@ -21,7 +21,14 @@ export function askForPin(
   error: PortholeError,
   problem?: string,
 ): Response {
-  return errorResponse(request, error, { ...pinPage(PIN_PATH, path, problem), framedBy: route.embedOrigins });
+  const action = `${PIN_PATH}?${new URLSearchParams({ path })}`;
+  return errorResponse(request, error, { ...pinPage(error, action, path, problem), framedBy: route.embedOrigins });
+}
+
+/** For the form's own address, when it is opened from the address bar or the history. */
+export function leaveForPinForm({ settings, target }: Visit, route: Route): Response {
+  if (route.sharing !== "pin") throw noSuchPreview();
+  return redirect(publicOrigin(settings, route.label) + safeReturnPath(new URLSearchParams(target.query).get("path")));
 }
 
 export async function submitPin(visit: Visit, route: Route): Promise<Response> {

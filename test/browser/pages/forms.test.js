@@ -1,0 +1,145 @@
+// A form that the app does not answer: the visitor learns whether it arrived, and loses nothing.
+import http from "node:http";
+import { describe, expect, onTestFinished, test } from "vitest";
+import { listenOn } from "../../../scripts/lib/processes.mjs";
+import { expectUsable } from "../../support/usable.js";
+import { enterPin, heading, stagePerFile } from "./setup.js";
+
+const stage = stagePerFile();
+const TYPED = "a long and careful review";
+const FORM = `<!doctype html><h1>Review</h1><form method="post" action="/save"><textarea name="text"></textarea><button>Save</button></form>`;
+
+/** An app with a form at every path. `saved` has the bodies that it has been sent. */
+async function startFormApp() {
+  const app = { saved: [], answer: (response) => response.end("<h1>Saved</h1>") };
+  const server = http.createServer(async (request, response) => {
+    response.setHeader("content-type", "text/html");
+    if (request.method !== "POST") return response.end(FORM);
+    app.saved.push(new URLSearchParams(Buffer.concat(await request.toArray()).toString()).get("text"));
+    app.answer(response);
+  });
+  app.port = await listenOn(server);
+  app.stop = () => void server.close().closeAllConnections();
+  app.start = () => listenOn(server, app.port);
+  onTestFinished(app.stop);
+  return app;
+}
+
+const save = (page) => page.getByRole("button", { name: "Save" }).click();
+
+async function goBackAndSave(page) {
+  await page.getByRole("button", { name: "Back to your form" }).click();
+  await heading(page, "Review");
+  await expect.poll(() => page.locator("textarea").inputValue()).toBe(TYPED);
+  await save(page);
+  await heading(page, "Saved");
+}
+
+/** Fills in the form, and sends it once `meanwhile` has happened. */
+async function sendAfter(page, meanwhile) {
+  await page.locator("textarea").fill(TYPED);
+  await meanwhile();
+  await save(page);
+}
+
+describe("after the session has ended", () => {
+  test("on the link tier, the link lets the visitor back in, and the text is still there", async () => {
+    const [app, page] = await Promise.all([startFormApp(), stage.newPage()]);
+    const { shareUrl } = await stage.box.expose({ port: app.port });
+    await page.goto(`${shareUrl}/reviews/7`);
+    await sendAfter(page, () => page.context().clearCookies());
+    await heading(page, "Your form was not sent");
+    expect(await page.content()).not.toContain("careful");
+    await expectUsable(page, "form-link");
+
+    await (await page.context().newPage()).goto(shareUrl);
+    expect(app.saved).toEqual([]);
+    await goBackAndSave(page);
+    expect(app.saved).toEqual([TYPED]);
+  });
+
+  test("on the pin tier, a button leads to the PIN, and then to the form's page", async () => {
+    const [app, page] = await Promise.all([startFormApp(), stage.newPage()]);
+    const { url, pin } = await stage.box.expose({ port: app.port, sharing: "pin" });
+    await page.goto(`${url}/reviews/7?draft=1`);
+    await enterPin(page, pin);
+    await sendAfter(page, () => page.context().clearCookies());
+    await heading(page, "Your form was not sent");
+    await expectUsable(page, "form-pin");
+
+    const opened = page.context().waitForEvent("page");
+    await page.getByRole("link", { name: "Enter the PIN" }).click();
+    const tab = await opened;
+    await enterPin(tab, pin);
+    await heading(tab, "Review");
+    expect(tab.url()).toBe(`${url}/reviews/7?draft=1`);
+    await goBackAndSave(page);
+    expect(app.saved).toEqual([TYPED]);
+  });
+
+  test("a reload sends nothing, even once the visitor is back in", async () => {
+    const [app, page] = await Promise.all([startFormApp(), stage.newPage()]);
+    const { shareUrl } = await stage.box.expose({ port: app.port });
+    await page.goto(shareUrl);
+    await sendAfter(page, () => page.context().clearCookies());
+    await heading(page, "Your form was not sent");
+    await (await page.context().newPage()).goto(shareUrl);
+    await page.reload();
+    await heading(page, "Review");
+    expect(app.saved).toEqual([]);
+  });
+
+  test("without scripts, the page has no button that does nothing", async () => {
+    const [app, page] = await Promise.all([startFormApp(), stage.newPage({ javaScriptEnabled: false })]);
+    await page.goto((await stage.box.expose({ port: app.port })).shareUrl);
+    await sendAfter(page, () => page.context().clearCookies());
+    await heading(page, "Your form was not sent");
+    expect(await page.getByRole("button").count()).toBe(0);
+  });
+});
+
+const TRANSPORTS = {
+  "a tunnel": async (port) => (await stage.box.expose({ port, sharing: "public" })).url,
+  async "a direct route"(port) {
+    const label = `direct-${port}`;
+    const route = { label, sandboxID: label, port, sharing: "public", upstream: `http://127.0.0.1:${port}` };
+    await stage.gateway.sync([route], label);
+    return stage.gateway.origin(label);
+  },
+};
+
+describe.each(Object.entries(TRANSPORTS))("through %s", (_, publish) => {
+  test("a form for an app that is down was not sent, and can be sent once it is up", async () => {
+    const [app, page] = await Promise.all([startFormApp(), stage.newPage()]);
+    await page.goto(await publish(app.port));
+    await sendAfter(page, app.stop);
+    await heading(page, "Your form was not sent");
+    await expectUsable(page, "form-down");
+    await app.start();
+    await goBackAndSave(page);
+    expect(app.saved).toEqual([TYPED]);
+  });
+
+  test("a form that the app takes and then drops may have been saved, and a reload does not repeat it", async () => {
+    const [app, page] = await Promise.all([startFormApp(), stage.newPage()]);
+    app.answer = (response) => response.destroy();
+    await page.goto(await publish(app.port));
+    await sendAfter(page, () => undefined);
+    await heading(page, "Your form may have been saved");
+    await expectUsable(page, "form-maybe");
+    await page.reload();
+    await heading(page, "Review");
+    expect(app.saved).toEqual([TYPED]);
+  });
+});
+
+test("a form for a preview that has been revoked was not sent", async () => {
+  const [app, page] = await Promise.all([startFormApp(), stage.newPage()]);
+  const { id, shareUrl } = await stage.box.expose({ port: app.port });
+  await page.goto(shareUrl);
+  await sendAfter(page, () => stage.gateway.api("DELETE", `/v1/previews/${id}`));
+  await heading(page, "Your form was not sent");
+  await page.getByText("has ended").waitFor();
+  await expectUsable(page, "form-ended");
+  expect(app.saved).toEqual([]);
+});
