@@ -46,7 +46,7 @@ export const BUDGETS: Readonly<Record<BudgetName, number>> = {
   /** Decoders, editors, coders and pipes of the bodies that the Worker works on. */
   bodies: 12 * MIB,
   /** Bodies on their way into the cache. */
-  gathering: 8 * MIB,
+  gathering: 6.5 * MIB,
 };
 
 /** What all tunnels' windows may grow by. It is only credit: what arrives on it is counted under `streams`. */
