@@ -18,7 +18,7 @@ const SIGN_IN_FAILED: State = {
   next: "Open the link that you were sent again.",
 };
 
-const STATES: Partial<Record<ErrorCode, State>> = {
+export const STATES: Partial<Record<ErrorCode, State>> = {
   unauthenticated: {
     title: "This preview needs its link",
     happened:

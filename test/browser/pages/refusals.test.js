@@ -7,7 +7,8 @@ import { startSite } from "../../support/site.js";
 import { expectUsable } from "../../support/usable.js";
 import { heading, stagePerFile } from "./setup.js";
 
-const stage = stagePerFile();
+const DEAD_SERVICE = "http://127.0.0.1:1";
+const stage = stagePerFile({ env: { PORTHOLE_FORWARD_AUTH_ALLOW: DEAD_SERVICE } });
 const JARGON = /sandbox|connector|gateway|tunnel|token|upstream/i;
 let routes = 0;
 
@@ -27,7 +28,7 @@ async function pausedPreview() {
 }
 
 const LINK = { sharing: "link" };
-const STATES = [
+const REFUSALS = [
   ["No preview here", "404 not_found", () => stage.gateway.origin("never-was")],
   ["This preview needs its link", "401 unauthenticated", () => routeWith(LINK)],
   ["This link does not work", "401 invalid_token", () => routeWith(LINK, { secret: "another secret" })],
@@ -36,10 +37,15 @@ const STATES = [
   ["This preview or link has ended", "410 expired", () => routeWith({ ...LINK, expiresAt: "2020-01-01T00:00:00Z" })],
   ["No access from here", "403 network_refused", () => routeWith({ ...LINK, network: ["127.0.0.9/32"] }, {})],
   ["This preview cannot be opened yet", "401 unauthenticated", () => routeWith({ sharing: "authenticated" })],
+  [
+    "Sign-in is unavailable",
+    "502 auth_unavailable",
+    () => routeWith({ ...LINK, forwardAuthURL: `${DEAD_SERVICE}/check` }),
+  ],
   ["This preview is paused", "503 sandbox_disabled", pausedPreview],
 ];
 
-describe.each(STATES)("%s", (title, code, addressOf) => {
+describe.each(REFUSALS)("%s", (title, code, addressOf) => {
   test(`is in plain words, holds no credential, and has ${code} folded away`, async () => {
     const [address, page] = await Promise.all([addressOf(), stage.newPage()]);
     const answer = await page.goto(address);
