@@ -55,6 +55,13 @@ export class Connection {
     }
   }
 
+  /** One ping at a time, so that asking again does not put off the end of a silent connection. */
+  ping(): void {
+    if (this.pingedAt !== undefined) return;
+    this.pingedAt = steadyNow();
+    this.mux.ping();
+  }
+
   close(code: number, reason: string): void {
     this.closed = true;
     this.mux.close();

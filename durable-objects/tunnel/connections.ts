@@ -23,6 +23,10 @@ type Refusal = [code: number, reason: string];
 
 /** A connector that has been asked and says nothing for this long is gone. */
 const PING_PATIENCE_MS = 10_000;
+/** Whoever looks at a tunnel has its connections pinged, if they have been quiet for this long. */
+const LOOK_QUIET_MS = 5000;
+/** How long a look waits for the pong. A connection that is slower does not count, but is kept. */
+const LOOK_PATIENCE_MS = 2000;
 /** How long to wait for a pong on a connection that its connector has given up. A pong means that it was forked. */
 const TWIN_PATIENCE_MS = 1000;
 /** A connector sends `hello` as soon as its dial is accepted, so one that has not by now never will. */
@@ -45,7 +49,10 @@ export class Connections {
       if (!about || socket.readyState !== WebSocket.OPEN) continue;
       // The connector may still be sending on streams of the object's former life; these IDs miss them.
       const firstId = crypto.getRandomValues(new Uint32Array(1))[0];
-      this.#track(socket, about, firstId).mux.restart();
+      const connection = this.#track(socket, about, firstId);
+      // Nothing tells when it was last heard, and it may have died while the object slept.
+      connection.heardAt = -Infinity;
+      connection.mux.restart();
     }
   }
 
@@ -154,10 +161,19 @@ export class Connections {
       if (connection.pingedAt !== undefined) {
         if (now - connection.pingedAt > PING_PATIENCE_MS) this.drop(socket, CLOSE.stale, "no answer to a ping");
       } else if (connection.mux.streams.size > 0 && now - connection.heardAt >= quietMs) {
-        connection.pingedAt = now;
-        connection.mux.ping();
+        connection.ping();
       }
     }
+  }
+
+  /** Pings the quiet connections, with streams or without, and counts those that answer in time. */
+  async countAnswering(): Promise<number> {
+    const asked = this.list().map(({ connection }) => connection);
+    for (const connection of asked) if (steadyNow() - connection.heardAt >= LOOK_QUIET_MS) connection.ping();
+    const isLate = ({ pingedAt = Infinity }: Connection): boolean => steadyNow() - pingedAt >= LOOK_PATIENCE_MS;
+    const isAwaited = (each: Connection): boolean => !each.closed && each.pingedAt !== undefined && !isLate(each);
+    for (let ms = 1; asked.some(isAwaited); ms = Math.min(ms * 2, 50)) await sleep(ms);
+    return this.list().filter(({ connection }) => !isLate(connection)).length;
   }
 
   /**

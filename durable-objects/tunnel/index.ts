@@ -55,7 +55,7 @@ export class Tunnel extends DurableObject<Env> {
     pending.cache?.close();
   });
   readonly #presence: Presence = new Presence(this.env, {
-    status: () => this.status(),
+    status: () => this.#statusAsHeld(),
     enforce: (epoch) => this.#revokeBefore(epoch ?? Infinity, epoch === null),
   });
   #lastActiveAt: number | null = null;
@@ -81,12 +81,18 @@ export class Tunnel extends DurableObject<Env> {
     }
   }
 
-  /** `listed` is how many connections the table knows of. A reset drops sockets without a report, so it may be wrong. */
-  status(listed?: number): TunnelStatus {
-    const connections = this.#connections.list().length;
-    if (listed !== undefined && listed !== connections) this.#presence.changed(SPACING_MS.connection);
-    const lastActiveAt = this.#lastActiveAt ?? this.#record.lastActiveAt;
-    return { connections, openStreams: this.#requests.open.size, lastActiveAt };
+  /**
+   * For somebody who looks at the tunnel: it counts only the connections that answer.
+   * `listed` is how many the table knows of. A reset drops sockets without a report, so it may be wrong.
+   */
+  async status(listed?: number | "some"): Promise<TunnelStatus> {
+    const held = this.#connections.list().length;
+    const isListedWrongly = listed === "some" ? held === 0 : listed !== undefined && listed !== held;
+    if (isListedWrongly) this.#presence.changed(SPACING_MS.connection);
+    const connections = await this.#connections.countAnswering();
+    // The watch drops the others, if they stay silent.
+    if (connections < this.#connections.list().length) this.#watch();
+    return { ...this.#statusAsHeld(), connections };
   }
 
   /** Closes the connections of tokens older than `epoch`. An ended sandbox also loses what it stored. */
@@ -148,6 +154,11 @@ export class Tunnel extends DurableObject<Env> {
     if (reported) await Promise.race([reported, sleep(SPACING_MS.connection)]);
     const headers = { "sec-websocket-protocol": TUNNEL_PROTOCOL };
     return new Response(null, { status: 101, webSocket: client, headers });
+  }
+
+  #statusAsHeld(): TunnelStatus {
+    const lastActiveAt = this.#lastActiveAt ?? this.#record.lastActiveAt;
+    return { connections: this.#connections.list().length, openStreams: this.#requests.open.size, lastActiveAt };
   }
 
   /** An object cannot tell which continent it runs on. It is near its connector, so the dial's will do. */

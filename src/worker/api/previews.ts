@@ -1,5 +1,6 @@
 import { previewInput, previewQuery, previewSet, revocation, withUsualNames } from "../../core/api/inputs.ts";
 import { PortholeError } from "../../core/errors.ts";
+import { withLiveTunnels } from "../directory/live-tunnels.ts";
 import { type Api, endpoint } from "./endpoint.ts";
 import { preview, previewList, revokedPort, sharedPreview, sharedPreviewList } from "./outputs.ts";
 import { announceWarming } from "./warming.ts";
@@ -62,7 +63,11 @@ export function addPreviews(api: Api): void {
     name: "getPreview",
     summary: "Show a preview",
     result: preview,
-    handle: ({ manage, id }) => manage("getPreview", id),
+    async handle({ visit, manage, id }) {
+      const reported = await manage("getPreview", id);
+      const [[live = reported]] = await withLiveTunnels(visit, [reported]);
+      return live;
+    },
   });
   endpoint(api, "DELETE /v1/previews/{id}", {
     name: "revokePreview",

@@ -3,7 +3,7 @@ import type { Sandbox } from "../../core/api/types.ts";
 import { digest, tokenKind } from "../../core/credentials/secrets.ts";
 import { isAdminToken } from "../../core/settings/settings.ts";
 import type { Env } from "../bindings/env.ts";
-import type { ArgumentsOf, OperationName, ResultOf } from "../bindings/objects.ts";
+import type { ArgumentsOf, OperationName, ResultOf, TunnelStatus } from "../bindings/objects.ts";
 import { type Outcome, routeTable, type StubOptions, tunnelFor, withRetries } from "../bindings/objects.ts";
 import type { Visit } from "../visit/visit.ts";
 import { unwrapOutcome } from "./directory.ts";
@@ -44,9 +44,11 @@ export async function withTunnelStatus<T extends Sandbox>(
   sandbox: T & { dialled: boolean },
 ): Promise<Omit<T, "dialled">> {
   if (sandbox.status !== "active" || !sandbox.dialled) return asReported<T>(sandbox);
-  const { connections, openStreams, lastActiveAt } = await withRetries(async (once) =>
-    tunnelFor(env, sandbox.id, once).status(sandbox.connections),
-  );
+  const status = await withRetries(async (once) => tunnelFor(env, sandbox.id, once).status(sandbox.connections));
+  return asReported<T>(withStatus(sandbox, status));
+}
+
+export function withStatus<T extends Sandbox>(sandbox: T, { connections, openStreams, lastActiveAt }: TunnelStatus): T {
   const activity = lastActiveAt === null ? sandbox.lastActiveAt : new Date(lastActiveAt).toISOString();
-  return { ...asReported<T>(sandbox), connected: connections > 0, connections, openStreams, lastActiveAt: activity };
+  return { ...sandbox, connected: connections > 0, connections, openStreams, lastActiveAt: activity };
 }

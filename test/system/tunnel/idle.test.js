@@ -65,6 +65,17 @@ test("an idle tunnel hibernates, and then serves again on the same connections",
   context.expect(connector.stderr.match(/Connected|closed/g)).toEqual(["Connected"]);
 });
 
+test("after hibernation, the first look tells a frozen connector from a healthy one", options, async (context) => {
+  const [frozen, healthy] = await Promise.all([sandbox(context), sandbox(context)]);
+  frozen.connector.child.kill("SIGSTOP");
+  await sleep(IDLE_MS);
+  // A list does not wake the tunnel, so it cannot know.
+  const { items } = (await gateway.api("GET", `/v1/sandboxes?search=${frozen.id}`)).json;
+  context.expect(items).toMatchObject([{ connected: true }]);
+  context.expect(await frozen.status()).toMatchObject({ connected: false });
+  context.expect(await healthy.status()).toMatchObject({ connections: 2 });
+});
+
 test("a link that goes silent heals by itself, and the GET that met it is served", options, async (context) => {
   const network = await startNetwork(gateway.port);
   context.onTestFinished(() => network.stop());
