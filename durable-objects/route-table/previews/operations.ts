@@ -5,7 +5,7 @@ import { tokenScope } from "../../../src/core/credentials/signed-token.ts";
 import { PortholeError } from "../../../src/core/errors.ts";
 import { hasExpired, type Route } from "../../../src/core/routes/route.ts";
 import { recordEvent } from "../accounts/audit.ts";
-import { type Condition, mentions, pageOf, scopeOf, statusIs } from "../storage/paging.ts";
+import { type Condition, pageOf, scopeOf, statusIs } from "../storage/paging.ts";
 import {
   activePreviews,
   ownerOf,
@@ -15,8 +15,10 @@ import {
   settingsOf,
   visible,
 } from "../storage/rows.ts";
+import { matching } from "../storage/search.ts";
 import type { Transaction } from "../storage/transaction.ts";
 import { endPreview, findShareable, publishPreview, viewPreview } from "./lifecycle.ts";
+import { PREVIEW_SEARCH } from "./search.ts";
 
 export function getPreview(tx: Transaction, actor: Actor, id: string): Preview {
   return viewPreview(tx, actor, visible(actor, previewRow(tx, id), "preview"));
@@ -30,7 +32,7 @@ export function listPreviews(tx: Transaction, actor: Actor, query: PreviewQuery,
     ["sandbox_id = ?", sandboxId],
     ["label = ?", query.label?.toLowerCase()],
     ["port = ?", query.port],
-    mentions(query.search, "label", "sandbox_id", "org_id", "description", "metadata"),
+    ...matching(tx, query.search, PREVIEW_SEARCH),
   ];
   return pageOf(tx, "previews", conditions, query, (row: PreviewRow) => viewPreview(tx, actor, row));
 }

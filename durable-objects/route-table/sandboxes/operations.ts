@@ -8,7 +8,8 @@ import type { TunnelStatus } from "../../../src/worker/bindings/objects.ts";
 import { recordEvent } from "../accounts/audit.ts";
 import { isSyncedSandbox } from "../previews/labels.ts";
 import { endPreview, purgePreview } from "../previews/lifecycle.ts";
-import { mentions, pageOf, scopeOf, statusIs } from "../storage/paging.ts";
+import { SANDBOX_SEARCH } from "../previews/search.ts";
+import { pageOf, scopeOf, statusIs } from "../storage/paging.ts";
 import {
   activePreviews,
   ownerOf,
@@ -21,6 +22,7 @@ import {
   timeOf,
   visible,
 } from "../storage/rows.ts";
+import { matching } from "../storage/search.ts";
 import type { Transaction } from "../storage/transaction.ts";
 import { presenceOf, storePresence } from "./presence.ts";
 
@@ -68,11 +70,7 @@ export function getSandbox(tx: Transaction, actor: Actor, id: string): SandboxVi
 
 export function listSandboxes(tx: Transaction, actor: Actor, query: SandboxQuery): List<SandboxView> {
   refuseConnector(actor);
-  const conditions = [
-    ...scopeOf(actor),
-    statusIs(query.status),
-    mentions(query.search, "sandbox_id", "org_id", "project_id"),
-  ];
+  const conditions = [...scopeOf(actor), statusIs(query.status), ...matching(tx, query.search, SANDBOX_SEARCH)];
   return pageOf(tx, "sandboxes", conditions, query, (row: SandboxRow) => viewSandbox(tx, row));
 }
 

@@ -26,12 +26,6 @@ export function statusIs(status = "active"): Condition {
   return ["status = ?", status === "all" ? undefined : status];
 }
 
-/** Rows with this text in one of the columns, in any ASCII case. */
-export function mentions(text: string | undefined, ...columns: string[]): Condition {
-  const found = columns.map((column) => `instr(lower(${column}), lower(?))`);
-  return [`(${found.join(" OR ")})`, ...columns.map(() => text || undefined)];
-}
-
 export function whereOf(conditions: Condition[]): [sql: string, ...values: (string | number)[]] {
   const used = conditions.filter((condition) => !condition.includes(undefined));
   const where = used.map(([sql]) => sql).join(" AND ") || "1";

@@ -6,13 +6,27 @@ import { warningFor } from "../../../src/core/routes/warnings.ts";
 import { publicOrigin } from "../../../src/core/settings/settings.ts";
 import { log } from "../../../src/worker/logging/log.ts";
 import { isConnected } from "../sandboxes/presence.ts";
-import { type Condition, mentions, whereOf } from "../storage/paging.ts";
+import { type Condition, whereOf } from "../storage/paging.ts";
 import { timeOf } from "../storage/rows.ts";
+import { hasPort, matching, type Searchable } from "../storage/search.ts";
 import type { Transaction } from "../storage/transaction.ts";
 
 const MOST_KEPT = 500;
 const MOST_LOGGED = 20;
 const ORG = "body ->> 'orgId'";
+
+const ROUTE_SEARCH: Searchable = {
+  columns: ["body ->> 'label'", "sandbox_id", ORG, "source"],
+  names: ({ label, port }) => [
+    ["key = ?", label && entryKey("route", label)],
+    hasPort("body", ["port", "companions"], port),
+  ],
+};
+
+const SKIPPED_SEARCH: Searchable = {
+  columns: ["label", "source", "reason"],
+  names: ({ label }) => [["lower(label) = ?", label]],
+};
 
 /** Keeps how a sync went, since a controller may never read its answer. Only what is new is written, or logged. */
 export function recordSync(tx: Transaction, source: string, { applied, skipped }: SyncReport): void {
@@ -35,7 +49,7 @@ export function listSkippedRoutes(
   { search, cursor = "0", limit = 50 }: SearchQuery,
 ): List<SkippedRoute> {
   requireAdmin(actor);
-  const [where, ...values] = whereOf([mentions(search, "label", "source", "reason")]);
+  const [where, ...values] = whereOf(matching(tx, search, SKIPPED_SEARCH));
   const query = `SELECT value ->> 'label' AS label, source, value ->> 'reason' AS reason
     FROM sync_reports, json_each(faults) WHERE ${where} LIMIT ? OFFSET ?`;
   const rows = tx.all<SkippedRoute>(query, ...values, limit + 1, Number(cursor));
@@ -52,7 +66,7 @@ export function listRoutes(
   const [where, ...values] = whereOf([
     ["source IS NOT NULL AND body IS NOT NULL AND key > ?", entryKey("route", cursor)],
     scopeOf(actor),
-    mentions(search, "body ->> 'label'", "sandbox_id", ORG, "source"),
+    ...matching(tx, search, ROUTE_SEARCH),
   ]);
   const query = `SELECT body, source FROM entries WHERE ${where} ORDER BY key LIMIT ?`;
   const rows = tx.all<{ body: string; source: string }>(query, ...values, limit + 1);

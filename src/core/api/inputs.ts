@@ -73,7 +73,8 @@ export const pageQuery = z.object({
     .optional(),
 });
 
-export const searchQuery = pageQuery.extend({ search: z.string().trim().max(200).optional() });
+/** A search may be a pasted URL, with a token in it. */
+export const searchQuery = pageQuery.extend({ search: z.string().trim().max(4096).optional() });
 export const routeQuery = searchQuery.extend({ cursor: z.string().max(63).optional() });
 export const sandboxQuery = searchQuery.extend({
   status: z.enum(["active", "destroyed", "expired", "all"]).optional(),

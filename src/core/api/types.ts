@@ -137,7 +137,7 @@ export interface SkippedRoute {
 }
 
 export interface SearchQuery extends PageQuery {
-  /** Part of a label, a sandbox's ID, an org or a description. */
+  /** Words in any order: each a URL, a port, an ID, or part of a label, a sandbox's ID, an org or a description. */
   search?: string | undefined;
 }
 

@@ -49,7 +49,10 @@ export function addLs(program: Command): void {
     .command("ls")
     .summary("list previews")
     .description("List the previews and synced routes that the token can see, and the routes that a sync has skipped.")
-    .option("--search <text>", "only those with this in their label, sandbox, org or description")
+    .option(
+      "--search <text>",
+      "only those with this URL, port or ID, or these words in their label, sandbox, org or description",
+    )
     .option("--sandbox <id>", "only this sandbox's")
     .addOption(
       new Option("--status <status>", "which ones (default: active)").choices(["active", "revoked", "expired", "all"]),
