@@ -10,6 +10,8 @@ import type { Next, Step } from "../step.ts";
 const SESSION_MS = 60 * 60 * 1000;
 /** A session in use gets a new cookie once the old one is this old. */
 const RENEW_AFTER_MS = 10 * 60 * 1000;
+/** A browser may open several links to one preview. Its one cookie remembers this many. */
+const MAX_SOURCES = 4;
 
 /** What earned a session. The session is good only while that still is. */
 export interface SessionSource {
@@ -24,16 +26,44 @@ export interface SessionSource {
 export interface HeldSession extends SessionSource {
   cookie: string;
   expiresAt: number;
+  /** All that its cookie rests on, this included. */
+  sources: SessionSource[];
 }
 
+/** An older release reads only the first source, and trusts it for as long as the cookie lasts. So that is the longest. */
 interface SessionClaims extends SessionSource {
   on: string;
+  others?: SessionSource[] | undefined;
 }
 
-/** The `Set-Cookie` values of a new session. */
-export function startSession(visit: Visit, route: Route, source: SessionSource): Promise<string[]> {
+/** The `Set-Cookie` values of a new session. It also rests on those of `held` whose cookie it replaces. */
+export function startSession(
+  visit: Visit,
+  route: Route,
+  source: SessionSource,
+  held: HeldSession[] = [],
+): Promise<string[]> {
   // Browsers withhold Lax cookies from a frame in another site, but keep partitioned ones.
-  return setCookies(visit, route, source, !!route.embedOrigins?.length && isFramed(visit.headers));
+  const embedded = !!route.embedOrigins?.length && isFramed(visit.headers);
+  const replaced = held.filter(({ cookie }) => cookie === (embedded ? COOKIE.embedded : COOKIE.session));
+  return setCookies(visit, route, joinSources(source, replaced.map(sourceOf)), embedded);
+}
+
+function sourceOf({ by, ref, until, expiresAt }: HeldSession): SessionSource {
+  // An older release left a signed token's expiry out, so the cookie's own end has to do.
+  return { by, ref, until: by === "token" ? (until ?? expiresAt) : until };
+}
+
+/** The new source, and the longest of the earlier ones. Tokens of one secret end together, so their longest is enough. */
+function joinSources(added: SessionSource, earlier: SessionSource[]): SessionSource[] {
+  const isSame = ({ by, ref }: SessionSource): boolean => by === added.by && ref === added.ref;
+  const same = longestFirst([added, ...earlier.filter(isSame)]).slice(0, 1);
+  const others = longestFirst(earlier.filter((source) => !isSame(source))).slice(0, MAX_SOURCES - 1);
+  return longestFirst([...same, ...others]);
+}
+
+function longestFirst(sources: SessionSource[]): SessionSource[] {
+  return sources.sort((a, b) => (b.until ?? Number.MAX_SAFE_INTEGER) - (a.until ?? Number.MAX_SAFE_INTEGER));
 }
 
 /** Gives a session that is in use a later end. */
@@ -53,20 +83,22 @@ function needsRenewal({ by, until, expiresAt }: HeldSession): boolean {
 async function addRenewedCookies(session: HeldSession, request: Admitted, next: Next<Admitted>): Promise<Response> {
   const response = await next(request);
   if (response.status === 101) return response;
-  const cookies = await setCookies(request.visit, request.route, session, session.cookie === COOKIE.embedded);
+  const cookies = await setCookies(request.visit, request.route, session.sources, session.cookie === COOKIE.embedded);
   const headers: HeaderPairs = cookies.map((cookie) => ["set-cookie", cookie]);
   return withHeaders(response, headers);
 }
 
-async function setCookies(
-  visit: Visit,
-  route: Route,
-  { by, ref, until }: SessionSource,
-  embedded: boolean,
-): Promise<string[]> {
+async function setCookies(visit: Visit, route: Route, sources: SessionSource[], embedded: boolean): Promise<string[]> {
+  const [{ by, ref, until }, ...others] = sources as [SessionSource, ...SessionSource[]];
   const now = Date.now();
   const expiresAt = Math.min(now + SESSION_MS, until ?? Infinity);
-  const claims: SessionClaims = { by, ref, until, on: routeBinding(route) };
+  const claims: SessionClaims = {
+    by,
+    ref,
+    until,
+    on: routeBinding(route),
+    others: others.length > 0 ? others : undefined,
+  };
   const value = await visit.keyring.seal("app-session", claims, expiresAt);
   const names = embedded
     ? [COOKIE.embedded]
@@ -74,7 +106,7 @@ async function setCookies(
   return names.map((name) => makeCookie(name, value, (expiresAt - now) / 1000));
 }
 
-/** The sessions that the request holds for this route. */
+/** The sessions that the request holds for this route: one for each source of each cookie, the longest first. */
 export async function readSessions(visit: Visit, route: Route): Promise<HeldSession[]> {
   const { method, headers, keyring } = visit;
   const names: string[] = [COOKIE.session];
@@ -86,7 +118,10 @@ export async function readSessions(visit: Visit, route: Route): Promise<HeldSess
   for (const cookie of names) {
     const claims = await keyring.open<SessionClaims>("app-session", readCookie(headers, cookie));
     if (claims?.on !== routeBinding(route)) continue;
-    sessions.push({ by: claims.by, ref: claims.ref, until: claims.until, cookie, expiresAt: claims.exp * 1000 });
+    const { by, ref, until, others = [], exp } = claims;
+    // The cookie ends with its first source, and outlasts the others.
+    const sources = [{ by, ref, until }, ...others.filter((other) => (other.until ?? Infinity) > Date.now())];
+    for (const source of sources) sessions.push({ ...source, cookie, expiresAt: exp * 1000, sources });
   }
   return sessions;
 }

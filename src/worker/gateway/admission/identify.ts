@@ -45,6 +45,13 @@ export async function identify(visit: Visit, route: Route, tokens: RequestTokens
   return NO_CREDENTIAL;
 }
 
+/** The request's sessions from links and signed tokens that still hold. */
+export async function liveLinkSessions(visit: Visit, route: Route): Promise<HeldSession[]> {
+  const sessions = await readSessions(visit, route);
+  const checked = await Promise.all(sessions.map((session) => checkSession(visit, route, session)));
+  return sessions.filter((_, index) => checked[index]?.credential.kind === "link");
+}
+
 /** Undefined for a token that means nothing on this tier. */
 async function checkToken(
   visit: Visit,

@@ -4,6 +4,7 @@ import { redirect } from "../../pages/layout.ts";
 import type { Admitted } from "../stages.ts";
 import type { Step } from "../step.ts";
 import { startSession } from "./app-session.ts";
+import { liveLinkSessions } from "./identify.ts";
 
 /** Trades the token in a navigation's URL for a session, and redirects to the URL without it. */
 export const redeemLink: Step<Admitted> = (request, next) => {
@@ -14,6 +15,8 @@ export const redeemLink: Step<Admitted> = (request, next) => {
 };
 
 async function redirectToCleanUrl({ visit, route, admittedBy, returnPath }: Admitted): Promise<Response> {
-  const cookies = admittedBy.source ? await startSession(visit, route, admittedBy.source) : [];
+  const { source } = admittedBy;
+  // The links that were opened before still count, so that the end of this one does not shut the visitor out.
+  const cookies = source ? await startSession(visit, route, source, await liveLinkSessions(visit, route)) : [];
   return redirect(publicOrigin(visit.settings, route.label) + returnPath, cookies);
 }
