@@ -14,7 +14,7 @@ button{display:block;width:100%;margin:.6rem 0;padding:.7rem;font:inherit;cursor
 <h1>Demo identity provider</h1><p>Pick a test account. There are no passwords.</p>
 ${Object.keys(ACCOUNTS)
   .map((email) => `<form method="post" action="/interaction/${uid}?account=${email}"><button>${email}</button></form>`)
-  .join("")}</html>`;
+  .join("")}<a href="/interaction/${uid}?cancel">Cancel</a></html>`;
 
 /** A real OpenID provider on loopback. Gives the gateway's settings for it. */
 export async function startIdentityProvider(authOrigin) {
@@ -38,7 +38,9 @@ export async function startIdentityProvider(authOrigin) {
 
   async function interact(request, response) {
     const { uid, prompt, params, session } = await provider.interactionDetails(request, response);
-    const chosen = new URL(request.url, issuer).searchParams.get("account");
+    const query = new URL(request.url, issuer).searchParams;
+    if (query.has("cancel")) return provider.interactionFinished(request, response, { error: "access_denied" });
+    const chosen = query.get("account");
     if (prompt.name === "login" && !Object.hasOwn(ACCOUNTS, chosen)) {
       idp.prompts++;
       return response.writeHead(200, { "content-type": "text/html" }).end(page(uid));

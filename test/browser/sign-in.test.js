@@ -68,7 +68,7 @@ test("a user of another org is refused, and can switch account", async () => {
 
 test("the refusal page leads to sign-out", async () => {
   const page = await signedIn("outsider@globex.example", "No access");
-  await page.getByRole("link", { name: "sign out" }).click();
+  await page.getByRole("link", { name: "Sign out" }).click();
   await page.getByRole("button", { name: "Sign out" }).click();
   expect(await page.getByRole("heading", { name: "You are signed out" }).innerText()).toBe("You are signed out");
 });

@@ -14,6 +14,16 @@ export function wantsPage(headers: HeaderReader): boolean {
   return mode === null ? !!headers.get("accept")?.includes("text/html") : mode === "navigate";
 }
 
+/** Plainly a person's browser, loading a page of its own. Programs that follow redirects send less than this. */
+export function isBrowserTab(headers: HeaderReader): boolean {
+  return (
+    headers.get("sec-fetch-mode") === "navigate" &&
+    headers.get("sec-fetch-dest") === "document" &&
+    !!headers.get("accept")?.includes("text/html") &&
+    !!headers.get("user-agent")?.startsWith("Mozilla/")
+  );
+}
+
 export function isFramed(headers: HeaderReader): boolean {
   const destination = headers.get("sec-fetch-dest");
   return destination === "iframe" || destination === "frame";

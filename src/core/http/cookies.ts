@@ -7,6 +7,10 @@ export const COOKIE = {
   embedded: "__Host-porthole-embedded",
   /** The session, for a form that a page of `allowedOrigins` posts to the preview. Browsers send no Lax cookie with that. */
   posted: "__Host-porthole-posted",
+  /** Until the next sign-in, the provider has to ask who is there. */
+  signedOut: "__Host-porthole-signed-out",
+  /** Where a sign-in leads, when that is too long to send along to the provider. */
+  longPath: "__Host-porthole-path",
   // These two are prefixes. A browser's cookie is used again once it has one, so they do not pile
   // up; tabs that start without one at the same moment each get their own, so none is overwritten.
   sso: "__Host-porthole-sso-",
@@ -41,6 +45,12 @@ export function makeCookie(name: string, value: string, seconds: number): string
     sameSite: partitioned || name === COOKIE.posted ? "None" : "Lax",
     partitioned,
   });
+}
+
+/** Adds `Set-Cookie` values to a response of the gateway's own. */
+export function withCookies(response: Response, cookies: readonly string[]): Response {
+  for (const cookie of cookies) response.headers.append("set-cookie", cookie);
+  return response;
 }
 
 /** The other cookies of a Cookie header, byte for byte. */

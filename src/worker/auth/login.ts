@@ -1,24 +1,36 @@
-import { randomSecret } from "../../core/credentials/secrets.ts";
+import { isBrowserTab } from "../../core/access/fetch-metadata.ts";
+import { digest, randomSecret } from "../../core/credentials/secrets.ts";
 import { noSuchPreview, PortholeError } from "../../core/errors.ts";
+import { withCookies } from "../../core/http/cookies.ts";
 import { isLabel, isReserved } from "../../core/http/hosts.ts";
 import { safeReturnPath } from "../../core/http/paths.ts";
 import { hasExpired, routeBinding, takesLogin } from "../../core/routes/route.ts";
 import { type OidcSettings, publicOrigin } from "../../core/settings/settings.ts";
 import { grantUrl, isMarkedBrowser, LOGIN_MS, markBrowser, type ReturnTarget } from "../identity/grants.ts";
-import { type LoginSecrets, providerOf } from "../identity/provider.ts";
+import { type LoginSecrets, type Prompt, providerOf } from "../identity/provider.ts";
 import { redirect } from "../pages/layout.ts";
+import { leavingPage, returningPage } from "../pages/sign-in.ts";
 import type { Visit } from "../visit/visit.ts";
 import { identityOf } from "./identity.ts";
-import { readSso, startSso } from "./sso.ts";
+import { packPath, unpackPath } from "./long-paths.ts";
+import { answerSetback } from "./setbacks.ts";
+import { hasSignedOut, readSso, startSso } from "./sso.ts";
 
-/** The path travels in `state`, and providers limit that. */
-const MAX_PATH_LENGTH = 1024;
+/** For this long, a sign-in that can no longer finish still tells its own browser where it led. */
+const RECALL_MS = 24 * 3600 * 1000;
 
 /** Sealed into the `state` parameter, so that a login under way takes no cookie of its own. */
 interface LoginState extends LoginSecrets {
   to: ReturnTarget;
+  /** See `PackedPath`. */
+  whole?: string | undefined;
   /** The mark of the browser on this host. */
   browser: string;
+  /** When it has to be finished. An older release left that to the seal. */
+  until?: number;
+  prompt?: Prompt | undefined;
+  /** It left through a page, which may have kept the address. */
+  byPage?: boolean;
 }
 
 /** `GET /start?rd=<label>&path=` */
@@ -32,31 +44,84 @@ export async function start(visit: Visit): Promise<Response> {
   };
   const binding = await bindingOf(visit, to.label);
   if (!binding) return redirect(publicOrigin(visit.settings, to.label) + to.path);
+  if (query.has("switch")) return leaveForProvider(visit, to, "other-account");
 
-  const otherAccount = query.has("switch");
-  const current = otherAccount ? undefined : (await readSso(visit)).find(({ identity }) => identity);
+  const held = await readSso(visit);
+  const current = held.find(({ identity }) => identity);
   if (current?.id) return redirect(await grantUrl(visit, to, binding, current.id));
+  return leaveForProvider(visit, to, hasSignedOut(visit, held) ? "again" : undefined);
+}
 
-  to.path = [to.path, to.path.split("?")[0]].find((path) => path && path.length <= MAX_PATH_LENGTH) ?? "/";
-  const { cookie, mark } = markBrowser(visit.request.headers);
-  const state: LoginState = { to, browser: mark, nonce: randomSecret(16), verifier: randomSecret() };
-  const sealed = await visit.keyring.seal("login-state", state, Date.now() + LOGIN_MS);
-  return redirect(await providerOf(visit.settings).authorizationUrl(sealed, state, otherAccount), [cookie]);
+async function leaveForProvider(visit: Visit, to: ReturnTarget, prompt: Prompt | undefined): Promise<Response> {
+  const { request, keyring, settings } = visit;
+  const byPage = isBrowserTab(request.headers);
+  const { cookie, mark } = markBrowser(request.headers, RECALL_MS);
+  const { path, whole, cookies } = packPath(to.path);
+  const state: LoginState = {
+    to: { ...to, path },
+    whole,
+    browser: mark,
+    until: Date.now() + LOGIN_MS,
+    prompt,
+    byPage,
+    nonce: randomSecret(16),
+    verifier: randomSecret(),
+  };
+  const sealed = await keyring.seal("login-state", state, Date.now() + RECALL_MS);
+  try {
+    const provider = providerOf(settings);
+    // Otherwise a person would be left at the browser's own error page.
+    if (byPage) await provider.confirmItAnswers();
+    const url = await provider.authorizationUrl(sealed, state, prompt);
+    const response = byPage
+      ? leavingPage(url, tripOf(sealed), publicOrigin(settings, to.label) + to.path)
+      : redirect(url);
+    return withCookies(response, [cookie, ...cookies]);
+  } catch (error) {
+    return answerSetback(visit, error, { to });
+  }
 }
 
 /** `GET /auth/callback`, the redirect URI. */
 export async function callback(visit: Visit): Promise<Response> {
   const { request, keyring, settings } = visit;
   const query = new URLSearchParams(visit.target.query);
-  const state = await keyring.open<LoginState>("login-state", query.get("state"));
+  const sealed = query.get("state") ?? "";
+  const trip = tripOf(sealed);
+  const state = await keyring.open<LoginState>("login-state", sealed);
+  // Another browser is not even told where the sign-in led.
   if (!state || !isMarkedBrowser(request.headers, state.browser)) {
-    throw new PortholeError("login_failed", "This sign-in has expired, or began in another browser.");
+    return answerSetback(visit, cannotFinish(), { trip, setback: "unknown" });
   }
-  const binding = await bindingOf(visit, state.to.label);
+  const unpacked = unpackPath(request.headers, { path: state.to.path, whole: state.whole });
+  const to: ReturnTarget = { ...state.to, path: unpacked.path };
+  if (Date.now() > (state.until ?? Infinity))
+    return answerSetback(visit, cannotFinish(), { to, trip, setback: "slow" });
+  // Back can lead to a request from before the sign-out, which the provider grants unasked.
+  if (!state.prompt && hasSignedOut(visit, await readSso(visit))) {
+    return answerSetback(visit, cannotFinish(), { to, trip, setback: "spent" });
+  }
+
+  const binding = await bindingOf(visit, to.label);
   if (!binding) throw noSuchPreview();
-  const claims = await providerOf(settings).finishLogin(query, state);
-  const { id, cookies } = await startSso(visit, await identityOf(visit, settings.oidc as OidcSettings, claims));
-  return redirect(await grantUrl(visit, state.to, binding, id), cookies);
+  try {
+    const claims = await providerOf(settings).finishLogin(query, state);
+    const { id, cookies } = await startSso(visit, await identityOf(visit, settings.oidc as OidcSettings, claims));
+    const url = await grantUrl(visit, to, binding, id);
+    const response = state.byPage && isBrowserTab(request.headers) ? returningPage(url, trip) : redirect(url);
+    return withCookies(response, [...cookies, ...unpacked.cookies]);
+  } catch (error) {
+    return answerSetback(visit, error, { to, trip });
+  }
+}
+
+function cannotFinish(): PortholeError {
+  return new PortholeError("login_failed", "This sign-in has expired, or began in another browser.");
+}
+
+/** A name for one visit to the provider, which both of its ends can tell. */
+function tripOf(sealedState: string): string {
+  return digest(sealedState);
 }
 
 /** What a grant for `rd` is bound to, by the live table. Undefined for a preview that takes no login. */

@@ -1,10 +1,12 @@
 import type { Identity } from "../../core/access/policy.ts";
 import { randomName, randomSecret } from "../../core/credentials/secrets.ts";
-import { COOKIE, makeCookie, readCookiesByPrefix } from "../../core/http/cookies.ts";
+import { COOKIE, makeCookie, readCookie, readCookiesByPrefix } from "../../core/http/cookies.ts";
 import { endSignIn, findSignIn, saveSignIn } from "../identity/sign-ins.ts";
 import type { Visit } from "../visit/visit.ts";
 
 const SSO_MS = 12 * 3600 * 1000;
+/** As long as browsers keep a cookie, since nobody knows how long the provider remembers. */
+const SIGNED_OUT_SECONDS = 400 * 24 * 3600;
 /** More than a few tabs never race; this bounds the work that one request can ask for. */
 const MAX_COOKIES = 16;
 
@@ -33,20 +35,27 @@ export async function startSso(visit: Visit, identity: Identity): Promise<{ id: 
   const expiresAt = Date.now() + SSO_MS;
   await saveSignIn(visit.env, id, { identity, expiresAt });
   const cookie = makeCookie(name, await visit.keyring.seal("sso", { id }, expiresAt), SSO_MS / 1000);
-  return {
-    id,
-    cookies: [
-      cookie,
-      ...(await endSso(
-        visit,
-        held.filter((other) => !isOwn(other)),
-      )),
-    ],
-  };
+  const others = held.filter((other) => !isOwn(other));
+  const cookies = [cookie, ...(await endSso(visit, others))];
+  if (readCookie(visit.request.headers, COOKIE.signedOut)) cookies.push(makeCookie(COOKIE.signedOut, "", 0));
+  return { id, cookies };
+}
+
+/** Ends the browser's sign-ins, and gives the `Set-Cookie` values that say so. */
+export async function signOutOf(visit: Visit): Promise<string[]> {
+  const deleted = await endSso(visit, await readSso(visit));
+  return [...deleted, makeCookie(COOKIE.signedOut, "1", SIGNED_OUT_SECONDS)];
+}
+
+/** Whether the browser's last sign-in was ended, and did not just run out. */
+export function hasSignedOut({ request }: Visit, held: SsoCookie[]): boolean {
+  if (held.some(({ identity }) => identity)) return false;
+  // The console cannot set this host's cookies. Its sign-out shows as a cookie that has outlived its sign-in.
+  return readCookie(request.headers, COOKIE.signedOut) !== undefined || held.some(({ id }) => id);
 }
 
 /** Ends these sign-ins, and gives the `Set-Cookie` values that delete their cookies. */
-export async function endSso({ env }: Visit, cookies: SsoCookie[]): Promise<string[]> {
+async function endSso({ env }: Visit, cookies: SsoCookie[]): Promise<string[]> {
   await Promise.all(cookies.map(({ id, identity }) => id && identity && endSignIn(env, id)));
   return cookies.map(({ name }) => makeCookie(name, "", 0));
 }

@@ -4,7 +4,9 @@ import { COOKIE, makeCookie, readCookiesByPrefix } from "../../core/http/cookies
 import { GATEWAY_PATH, safeReturnPath } from "../../core/http/paths.ts";
 import { publicOrigin } from "../../core/settings/settings.ts";
 import { withRetries } from "../bindings/objects.ts";
+import { errorResponse } from "../pages/error.ts";
 import { redirect } from "../pages/layout.ts";
+import { setbackPage } from "../pages/sign-in.ts";
 import type { Visit } from "../visit/visit.ts";
 import { findSignIn } from "./sign-ins.ts";
 
@@ -32,12 +34,12 @@ interface Grant {
 }
 
 /** A cookie for this host, and a mark by which the same browser can be known again. */
-export function markBrowser(headers: Headers): { cookie: string; mark: string } {
+export function markBrowser(headers: Headers, forMs: number = LOGIN_MS): { cookie: string; mark: string } {
   const [existing] = readCookiesByPrefix(headers, COOKIE.login).filter((pair) =>
     /^[\w-]+=[\w-]{43}$/.test(pair.join("=")),
   );
   const [name, secret] = existing ?? [COOKIE.login + randomName(6), randomSecret()];
-  return { cookie: makeCookie(name, secret, LOGIN_MS / 1000), mark: digest(secret) };
+  return { cookie: makeCookie(name, secret, forMs / 1000), mark: digest(secret) };
 }
 
 export function isMarkedBrowser(headers: Headers, mark: string): boolean {
@@ -87,4 +89,11 @@ export async function redeemGrant(
     if (signIn) return { signIn: grant.signIn, expiresAt: signIn.expiresAt, url };
   }
   throw new PortholeError("invalid_grant", "This sign-in has expired, was used already, or began in another browser.");
+}
+
+/** Answers a grant that `redeemGrant` refused with a way to the page that was asked for. Any other error is thrown again. */
+export function answerStaleGrant({ request, settings, target }: Visit, label: string, error: unknown): Response {
+  if (!(error instanceof PortholeError) || error.code !== "invalid_grant") throw error;
+  const path = safeReturnPath(new URLSearchParams(target.query).get("path"));
+  return errorResponse(request, error, setbackPage(error, "stale", { address: publicOrigin(settings, label) + path }));
 }

@@ -8,6 +8,8 @@ import { readText } from "../transport/bodies.ts";
 
 const TIMEOUT_MS = 10_000;
 const DISCOVERY_MS = 10 * 60 * 1000;
+/** Anyone can begin a sign-in, so this bounds how often the provider is asked whether it is there. */
+const CONFIRMED_MS = 5000;
 const MAX_ANSWER_BYTES = 1024 * 1024;
 
 /** What one login has to remember between leaving for the provider and coming back. */
@@ -15,6 +17,9 @@ export interface LoginSecrets {
   nonce: string;
   verifier: string;
 }
+
+/** Why the provider should ask, even if it remembers the visitor. */
+export type Prompt = "again" | "other-account";
 
 /** oauth4webapi caches the provider's keys under the metadata object, so this caches them too. */
 const discovered = new WeakMap<OidcSettings, { server: oauth.AuthorizationServer; until: number }>();
@@ -55,7 +60,17 @@ export class Provider {
     });
   }
 
-  async authorizationUrl(state: string, { nonce, verifier }: LoginSecrets, otherAccount: boolean): Promise<string> {
+  /** Throws unless the provider has answered in the last few seconds, or does so now. */
+  async confirmItAnswers(): Promise<void> {
+    const answeredAt = (discovered.get(this.#oidc)?.until ?? 0) - DISCOVERY_MS;
+    await this.discover({ fresh: Date.now() - answeredAt > CONFIRMED_MS });
+  }
+
+  async authorizationUrl(
+    state: string,
+    { nonce, verifier }: LoginSecrets,
+    prompt: Prompt | undefined,
+  ): Promise<string> {
     const server = await this.discover();
     const url = new URL(server.authorization_endpoint as string);
     const parameters = {
@@ -69,10 +84,11 @@ export class Provider {
       code_challenge: await oauth.calculatePKCECodeChallenge(verifier),
     };
     for (const [name, value] of Object.entries(parameters)) url.searchParams.set(name, value);
-    // Google has an account chooser, and does not say so.
+    // Google has an account chooser and does not say so. It does not document `login`.
     const chooses =
-      String(server.prompt_values_supported).includes("select_account") || url.host === "accounts.google.com";
-    if (otherAccount) url.searchParams.set("prompt", chooses ? "select_account" : "login");
+      url.host === "accounts.google.com" ||
+      (prompt === "other-account" && String(server.prompt_values_supported).includes("select_account"));
+    if (prompt) url.searchParams.set("prompt", chooses ? "select_account" : "login");
     return url.href;
   }
 

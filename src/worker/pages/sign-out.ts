@@ -2,11 +2,11 @@ import { html } from "hono/html";
 import { displayName, type Identity } from "../../core/access/policy.ts";
 import { renderPage } from "./layout.ts";
 
-export function confirmSignOutPage(identity: Identity | undefined): Response {
+export function signedInPage(identity: Identity): Response {
   return renderPage({
-    title: "Sign out?",
-    body: html`${identity && html`<p>You are signed in as <strong>${displayName(identity)}</strong>.</p>`}
-<p class="soft">This ends your access to every preview that you opened by signing in.</p>
+    title: "You are signed in",
+    body: html`<p>This browser is signed in as <strong>${displayName(identity)}</strong>.</p>
+<p class="soft">Signing out closes every preview that you opened here by signing in.</p>
 <form method="post" action="/logout"><button>Sign out</button></form>`,
   });
 }
@@ -14,7 +14,17 @@ export function confirmSignOutPage(identity: Identity | undefined): Response {
 export function signedOutPage(): Response {
   return renderPage({
     title: "You are signed out",
-    body: html`<p>Previews will ask you to sign in again.</p>
-<p class="soft">On a shared computer, also sign out of your identity provider: it may still remember you.</p>`,
+    body: html`<p>Previews that need a sign-in will ask for it again. Those that you opened with a link or a PIN stay open.</p>
+<p class="soft">The account that you used, such as your work account, may still be signed in on other sites. On a shared computer, sign out of it too.</p>`,
+  });
+}
+
+/** The provider may still remember the visitor, and let them in unasked. Signing out stops that. */
+export function notSignedInPage(): Response {
+  return renderPage({
+    title: "You are not signed in",
+    body: html`<p>To sign in, open the address of a preview.</p>
+<p class="soft">If you signed in earlier, that may happen without a question. Sign out to be asked.</p>
+<form method="post" action="/logout"><button class="secondary">Sign out</button></form>`,
   });
 }

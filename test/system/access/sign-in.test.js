@@ -150,6 +150,61 @@ describe("signing in", () => {
   });
 });
 
+describe("detours", () => {
+  const BROWSER = { accept: "text/html", "user-agent": "Mozilla/5.0" };
+  const longPath = (letter, length) => `/deep?q=${letter.repeat(length)}`;
+
+  test("only what is plainly a browser's tab gets a page before the provider", async () => {
+    const statusWith = async (headers) => (await send(at("auth", "/start?rd=one"), { headers })).status;
+    expect(await statusWith({ ...PAGE, ...BROWSER })).toBe(200);
+    expect(await statusWith(BROWSER)).toBe(302);
+    expect(await statusWith({ ...PAGE, accept: "text/html" })).toBe(302);
+    expect(await statusWith({ ...PAGE, ...BROWSER, accept: "*/*" })).toBe(302);
+    expect(await statusWith({ ...PAGE, ...BROWSER, "sec-fetch-dest": "iframe" })).toBe(302);
+  });
+
+  test("a browser that is signed in gets no such page", async () => {
+    const client = newClient();
+    await client.open(at("one"));
+    expect((await client.step(at("auth", "/start?rd=two"), { headers: BROWSER })).status).toBe(302);
+  });
+
+  test("a long query survives without script, and its cookie goes afterwards", async () => {
+    const client = newClient();
+    expect((await client.open(at("one", longPath("x", 1100)))).json.url).toBe(longPath("x", 1100));
+    expect(client.cookiesFor(at("auth")).join().length).toBeLessThan(500);
+  });
+
+  test("a query too long for a cookie is left behind", async () => {
+    expect((await newClient().open(at("one", longPath("x", 6000)))).json.url).toBe("/deep");
+  });
+
+  test("one tab is not given another's long query", async () => {
+    const client = newClient();
+    const first = await client.open(at("one", longPath("a", 1100)), "/authorization");
+    const second = await client.open(at("one", longPath("b", 1100)), "/authorization");
+    expect((await client.open(first)).json.url).toBe("/deep");
+    expect((await client.open(second)).json.url).toBe(longPath("b", 1100));
+  });
+
+  test("another browser is not told where a sign-in led", async () => {
+    const callback = await newClient().open(at("one", "/private-plans"), "/auth/callback");
+    const { status, text } = await newClient().step(callback);
+    expect(status).toBe(400);
+    expect(text).not.toContain("private-plans");
+    expect(text).not.toContain(at("one"));
+  });
+
+  test("the page of a refused grant does not hold it, and leads nowhere else", async () => {
+    const url = new URL(await newClient().open(at("one"), "/__mitos_auth/cb"));
+    url.searchParams.set("path", "@other.example");
+    const { code, text } = await newClient().step(url.href);
+    expect(code).toBe("invalid_grant");
+    expect(text).not.toContain(url.searchParams.get("grant"));
+    expect(text).toContain(`href="${at("one")}"`);
+  });
+});
+
 describe("grants", () => {
   test("are spent exactly once, also under concurrent replay and across a kill -9", async () => {
     const client = newClient();
@@ -190,6 +245,17 @@ describe("signing out", () => {
     expect((await other.step(url)).status).toBe(200);
     expect((await send(at("auth", "/start?rd=one"), { headers: stolen })).headers.location).toContain("/authorization");
     expect((await socket.closed)[0]).toBe(1008);
+  });
+
+  test("has the provider ask again, until a sign-in has finished", async () => {
+    const client = newClient();
+    const prompt = async () => new URL(await client.open(at("one"), "/authorization")).searchParams.get("prompt");
+    expect(await prompt()).toBeNull();
+    await client.open(at("one"));
+    await client.step(at("auth", "/logout"));
+    expect([await prompt(), await prompt()]).toEqual(["login", "login"]);
+    await client.open(at("one"));
+    expect(client.cookiesFor(at("auth")).join()).not.toContain("signed-out");
   });
 
   test("another origin cannot sign a visitor out", async () => {

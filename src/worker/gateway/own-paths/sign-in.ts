@@ -1,6 +1,6 @@
 import { noSuchPreview, PortholeError } from "../../../core/errors.ts";
 import { routeBinding, takesLogin } from "../../../core/routes/route.ts";
-import { beginLogin, redeemGrant } from "../../identity/grants.ts";
+import { answerStaleGrant, beginLogin, redeemGrant } from "../../identity/grants.ts";
 import { redirect } from "../../pages/layout.ts";
 import { startSession } from "../admission/app-session.ts";
 import { submitPin } from "../admission/pin.ts";
@@ -24,8 +24,12 @@ export function startSignIn(request: Parsed): Response {
 export async function finishSignIn(request: Parsed): Promise<Response> {
   requireSignInTier(request);
   const { visit, route } = request;
-  const { signIn, expiresAt, url } = await redeemGrant(visit, route.label, routeBinding(route));
-  return redirect(url, await startSession(visit, route, { by: "login", ref: signIn, until: expiresAt }));
+  try {
+    const { signIn, expiresAt, url } = await redeemGrant(visit, route.label, routeBinding(route));
+    return redirect(url, await startSession(visit, route, { by: "login", ref: signIn, until: expiresAt }));
+  } catch (error) {
+    return answerStaleGrant(visit, route.label, error);
+  }
 }
 
 function requireSignInTier({ visit, route }: Parsed): void {
