@@ -31,7 +31,7 @@ export function watchForProblems(): void {
 function reportError({ target, error, message, filename, lineno }: ErrorEvent): void {
   const { localName, src, href } = target as HTMLImageElement & HTMLLinkElement;
   // A syntax error's stack does not say where it is.
-  if (message) report("error", [message], `${error?.stack ?? ""}\n${filename}:${lineno}`);
+  if (message) report("error", [error || message], `${error?.stack ?? ""}\n${filename}:${lineno}`);
   else report(localName, [src || href]);
 }
 

@@ -26,25 +26,29 @@ export function report(kind: string, parts: unknown[], detail?: unknown): void {
   if (!page.reports || sent.length >= MOST_IN_A_MINUTE) return;
   // Anything can be thrown or logged, also what has no text.
   attempt(() => {
-    const text = parts.map(textOf).join("\v");
-    if (sent.includes(text)) return;
-    seen.set(kind, [...sent, text]);
+    const text = parts.map((part) => textOf(part, kind === "error" ? 3 : +(part?.constructor === Object))).join("\v");
     const fields = [location.href, kind, text, detail ?? parts.find((part) => part instanceof Error)?.stack];
     const body = JSON.stringify(fields.map((field) => `${field ?? ""}`.slice(0, 3000)));
+    // One message can be thrown in several places.
+    const identity = kind === "error" ? body : text;
+    if (sent.includes(identity)) return;
+    seen.set(kind, [...sent, identity]);
     callGateway(PROBLEMS_PATH, { method: "POST", body });
   });
 }
 
-/** Runs none of the app's getters, and goes no deeper than an object's own values. */
-function textOf(part: unknown): unknown {
-  if (part?.constructor !== Object) return plainOf(part);
-  const members = Object.entries(Object.getOwnPropertyDescriptors(part));
-  return JSON.stringify(Object.fromEntries(members.map(([name, { value }]) => [name, plainOf(value)])));
+function textOf(part: unknown, depth: number): unknown {
+  const value = plainOf(part, depth);
+  return Object(value) === value ? JSON.stringify(value) : value;
 }
 
-function plainOf(value: unknown): unknown {
+/** Runs none of the app's getters, and goes `depth` objects deep. What is only logged can be huge, so it gets less. */
+function plainOf(value: unknown, depth: number): unknown {
   if (value instanceof Error || value instanceof URL) return `${value}`;
-  return Object(value) === value ? "[object]" : value;
+  if (Object(value) !== value) return value;
+  if (!depth) return "[object]";
+  const members = Object.entries(Object.getOwnPropertyDescriptors(value));
+  return Object.fromEntries(members.map(([name, { value }]) => [name, plainOf(value, depth - 1)]));
 }
 
 /** For an address that translation has left alone. It may even work, on the visitor's own machine. */

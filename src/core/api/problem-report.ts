@@ -36,7 +36,7 @@ export function problemOf([pageUrl, source, subject, detail]: PageReport, ports:
     return {
       kind,
       ...where,
-      message: local(format(subject), "message"),
+      message: local(source === "error" ? withArrays(subject) : format(subject), "message"),
       stack: local(tidyStack(detail), "stack") || undefined,
     };
   }
@@ -57,6 +57,22 @@ function withLocalAddresses(text: string, ports: Ports): string {
     return named ? localOrigin(named[1] as string, ports) + named[2] : localOrigin(ports.port, ports) + rest;
   });
   return start + local.join("");
+}
+
+/** The page script writes a thrown array as the object of its own values, `length` included. */
+function withArrays(thrown: string): string {
+  if (!thrown.startsWith("{")) return thrown;
+  const revive = (_: string, value: unknown): unknown => {
+    const { length, ...items } = Object(value);
+    const isArray = typeof value === "object" && Object.keys(items).length === length;
+    return isArray && Object.keys(items).every((key, index) => key === String(index)) ? Object.values(items) : value;
+  };
+  try {
+    return JSON.stringify(JSON.parse(thrown, revive));
+  } catch {
+    // It was cut short, or is a message that only begins like JSON.
+    return thrown;
+  }
 }
 
 /** A console call's arguments arrive apart. https://console.spec.whatwg.org/#formatter */
