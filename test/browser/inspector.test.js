@@ -40,7 +40,7 @@ test("the page shows requests and problems as they come, as text, and replays an
   await page.getByRole("button", { name: "/hook" }).click();
   await page.locator("#problems").getByText(MARKUP).waitFor();
   await page.getByRole("button", { name: "Copy as curl" }).click();
-  await page.getByText("Copied.").waitFor();
+  await page.getByText("Copied, but it is not the whole request").waitFor();
   expect(await page.evaluate(() => navigator.clipboard.readText())).toMatch(/^curl .*\/hook'[\s\S]*--data-raw '<img/);
   await page.getByRole("button", { name: "Replay", exact: true }).click();
   await page.getByText("a replay of 1").waitFor();

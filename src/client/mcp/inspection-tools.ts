@@ -1,5 +1,6 @@
 import type { McpServer } from "@modelcontextprotocol/server";
 import * as z from "zod";
+import { failureOf } from "../../core/api/failure-wording.ts";
 import { titleOf } from "../../core/api/problem-wording.ts";
 import { portField } from "../../core/routes/checks.ts";
 import type { InspectedRequest, PortholeGuest, Problem, UntrustedList } from "../index.ts";
@@ -51,7 +52,7 @@ export function addInspectionTools(server: McpServer, guest: PortholeGuest, comm
         id: requestId.optional(),
         port: portField.optional(),
         failed: z.boolean().optional().describe("Only those with a status of 400 or more, or with no answer."),
-        search: z.string().max(200).optional().describe("Part of the path."),
+        search: z.string().max(200).optional().describe("Words in any order: parts of the path, a method, a status."),
         bodies: z.boolean().optional().describe("Add the start of each body. That can be long."),
         limit: z.int().min(1).max(50).default(10),
         cursor: requestId.optional().describe("A nextCursor, for older ones."),
@@ -92,8 +93,12 @@ function describeProblems(problems: UntrustedList<Problem>, cursor: string | und
 
 function answerWith(request: InspectedRequest): ToolAnswer {
   const { id, status, error, notice } = request;
-  return [
-    `Request ${id}: ${status ? `the app answered ${status}` : `no answer (${error ?? "yet"})`}. ${notice}`,
-    shortened(request),
+  const fitted = shortened(request);
+  const sentences = [
+    `Request ${id}: ${status ? `the app answered ${status}` : `no answer (${error ?? "yet"})`}.`,
+    failureOf(request)?.explanation,
+    fitted.curlLacks?.length && "Its curl command is not the whole request (see curlLacks); replay_request is.",
+    notice,
   ];
+  return [sentences.filter(Boolean).join(" "), fitted];
 }

@@ -49,6 +49,7 @@ export function shortened(whole: InspectedRequest): InspectedRequest & { shorten
       request: cutMessage(whole.request, length),
       response: whole.response && cutMessage(whole.response, length),
       curl: undefined,
+      curlLacks: undefined,
       shortened: `Texts are cut at ${length} characters. GET /v1/self/requests/${whole.id} on the guest API has more.`,
     };
   }

@@ -32,7 +32,7 @@ export interface RequestQuery {
   port?: number | undefined;
   /** Only those with a status of 400 or more, or without a whole answer. */
   failed?: boolean | undefined;
-  /** Part of the path. */
+  /** Words, in any order and case: parts of the path, a method, a status such as `422` or `5xx`, or `:port`. */
   search?: string | undefined;
   /** Adds the start of both bodies, and `curl`. */
   bodies?: boolean | undefined;
@@ -59,6 +59,8 @@ export interface InspectedRequest {
   response: InspectedMessage | null;
   /** With bodies: a command that sends it to the app again. Masked values stay masked. */
   curl?: string | undefined;
+  /** What keeps `curl` from sending the same request. It reads a body that it lacks from the file `body`. */
+  curlLacks?: ("masked_values" | "headers" | "body")[] | undefined;
   notice?: string | undefined;
 }
 

@@ -26,7 +26,7 @@ export function inspectionRoutes(connector: Connector): Hono<LocalEnv> {
   return routes;
 }
 
-function inspectorOf({ inspector }: Connector): Inspector {
+export function inspectorOf({ inspector }: Connector): Inspector {
   if (inspector) return inspector;
   throw new PortholeError("not_found", "This connector runs with --no-inspector, and records no requests.");
 }

@@ -32,11 +32,11 @@ export function bodiesOf({ head, response, requestBody, responseBody }: Recordin
   ];
 }
 
-export function readText({ kept, coding }: CodedBody): Body {
+export function readText({ kept, coding }: CodedBody, mostBytes: number = MAX_DISPLAYED_BYTES): Body {
   const start = kept.read();
   const decoded = decode(start, coding);
-  const truncated = start.length < kept.size || (decoded?.length ?? 0) > MAX_DISPLAYED_BYTES;
-  const bytes = decoded?.subarray(0, MAX_DISPLAYED_BYTES);
+  const truncated = start.length < kept.size || (decoded?.length ?? 0) > mostBytes;
+  const bytes = decoded?.subarray(0, mostBytes);
   // The cut may have gone through a character, so up to three more bytes may have to go.
   const candidates = (truncated ? [0, 1, 2, 3] : [0]).map((cut) => bytes?.subarray(0, bytes.length - cut));
   const text = candidates.find((each) => each && isUtf8(each) && !each.includes(0));

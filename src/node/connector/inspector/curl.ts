@@ -1,20 +1,30 @@
-import type { InspectedMessage } from "../../../core/api/guest-types.ts";
 import { type HeaderPairs, headerOf } from "../../../tunnel/protocol.ts";
 import { visible } from "./untrusted.ts";
 
-/** curl works these out by itself. */
+/** curl works these out by itself. Without `accept-encoding`, it prints an answer that can be read. */
 const LEFT_OUT = /^(?:content-length|transfer-encoding|connection|accept-encoding)$/i;
 
-/** A command for bash or zsh. A body that cannot be written out is read from the file `body`. */
-export function asCurl(method: string, url: string, headers: HeaderPairs, body: InspectedMessage["body"]): string {
+export interface CurlRequest {
+  method: string;
+  url: string;
+  headers: HeaderPairs;
+  /** A file's name has to be safe in a shell. */
+  body: { text: string } | { file: string } | undefined;
+}
+
+/** A command for bash or zsh. */
+export function asCurl({ method, url, headers, body }: CurlRequest): string {
   const parts = [`curl --globoff --path-as-is${url.startsWith("https") ? " --insecure" : ""} ${quote(url)}`];
   if (method !== "GET") parts.push(method === "HEAD" ? "--head" : `-X ${quote(method)}`);
   for (const [name, value] of headers) {
     if (!LEFT_OUT.test(name)) parts.push(`-H ${quote(value ? `${name}: ${value}` : `${name};`)}`);
   }
-  if (body && headerOf(headers, "content-type") === undefined) parts.push("-H 'content-type:'");
-  const isWhole = body?.text && !body.truncated && headerOf(headers, "content-encoding") === undefined;
-  if (body) parts.push(isWhole ? `--data-raw ${quote(body.text as string)}` : "--data-binary @body");
+  const addedByCurl = body ? ["accept", "user-agent", "content-type"] : ["accept", "user-agent"];
+  for (const name of addedByCurl) if (headerOf(headers, name) === undefined) parts.push(`-H '${name}:'`);
+  if (!body && /^(?:POST|PUT|PATCH)$/.test(method)) parts.push("-H 'content-length: 0'");
+  if (body && "text" in body) parts.push(`--data-raw ${quote(body.text)}`);
+  // The redirection makes the shell stop if the file is missing. curl would send an empty body.
+  if (body && "file" in body) parts.push(`--data-binary @${body.file} < ${body.file}`);
   return parts.join(" \\\n  ");
 }
 

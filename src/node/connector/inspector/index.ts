@@ -5,10 +5,12 @@ import type { Stream } from "../../../tunnel/stream.ts";
 import type { Masker } from "../masking/index.ts";
 import type { Relay } from "../relay/index.ts";
 import { callLocally } from "../relay/local-call.ts";
-import { MAX_REQUEST_BYTES, type Recording, RecordingBuffer } from "./recording.ts";
+import { masking } from "./lenses.ts";
+import { MAX_DISPLAYED_BYTES, MAX_REQUEST_BYTES, type Recording, RecordingBuffer } from "./recording.ts";
+import { searchFor } from "./search.ts";
 import { maskerOf } from "./secrets.ts";
 import { NOTICE } from "./untrusted.ts";
-import { displayedPath, present } from "./view.ts";
+import { present } from "./view.ts";
 
 const REPLAY_MS = 30_000;
 
@@ -33,19 +35,32 @@ export class Inspector {
     return recording;
   }
 
+  /** How many requests have made way for newer ones. */
+  get dropped(): number {
+    return this.#lastId - this.kept;
+  }
+
+  get kept(): number {
+    return this.#reads.recordings.length + this.#others.recordings.length;
+  }
+
   /** The newest first. */
-  list({ limit = 50, cursor, port, failed, search, bodies = false }: RequestQuery): UntrustedList<InspectedRequest> {
-    const matching = this.#all()
+  matching({ cursor, port, failed, search = "" }: RequestQuery): Recording[] {
+    return this.#all()
       .filter((each) => each.id < Number(cursor ?? Infinity) && (!port || each.head.to === port))
-      // The search is of the masked path. Otherwise repeated searches could spell a credential out.
-      .filter((each) => (!failed || each.failed) && (!search || displayedPath(each).includes(search)))
+      .filter((each) => !failed || each.failed)
+      .filter(searchFor(search))
       .sort((a, b) => b.id - a.id);
+  }
+
+  list({ limit = 50, bodies = false, ...query }: RequestQuery): UntrustedList<InspectedRequest> {
+    const matching = this.matching(query);
     const items = matching.slice(0, limit).map((each) => this.#present(each, bodies));
     return { notice: NOTICE, items, nextCursor: matching.length > limit ? (items.at(-1)?.id ?? null) : null };
   }
 
   get(id: string): InspectedRequest {
-    return { notice: NOTICE, ...this.#present(this.#find(id), true) };
+    return { notice: NOTICE, ...this.#present(this.find(id), true) };
   }
 
   /** A masker that knows the secrets of the newest request for each of these URLs, which may be cut short. */
@@ -63,10 +78,10 @@ export class Inspector {
 
   /** Sends a request to the app again, byte for byte and with its real credentials. */
   async replay(id: string): Promise<InspectedRequest> {
-    const original = this.#find(id);
-    const body = original.requestBody.read();
-    const obstacle = whyNoReplay(original, body);
+    const original = this.find(id);
+    const obstacle = whyNoReplay(original);
     if (obstacle) throw new PortholeError("conflict", `Request ${original.id} cannot be replayed: ${obstacle}.`);
+    const body = original.requestBody.read();
     let again = original;
     await callLocally(this.#relay, { ...original.head, compress: undefined, waitMs: undefined }, body, {
       timeoutMs: REPLAY_MS,
@@ -78,24 +93,26 @@ export class Inspector {
     return { notice: NOTICE, ...this.#present(again, true) };
   }
 
-  #all(): Recording[] {
-    return [...this.#reads.recordings, ...this.#others.recordings];
-  }
-
-  #find(id: string): Recording {
+  find(id: string): Recording {
     const found = this.#all().find((each) => String(each.id) === id);
     if (found) return found;
     throw new PortholeError("not_found", "There is no such request. Only the newest are kept.");
   }
 
+  #all(): Recording[] {
+    return [...this.#reads.recordings, ...this.#others.recordings];
+  }
+
   #present(recording: Recording, bodies: boolean): InspectedRequest {
-    return present(recording, { bodies, overTls: this.#relay.speaksTls(recording.head.to) });
+    const overTls = this.#relay.speaksTls(recording.head.to);
+    const options = { bodies, overTls, inlineBytes: MAX_DISPLAYED_BYTES, bodyFile: "body" };
+    return present(recording, masking(recording), options);
   }
 }
 
-function whyNoReplay({ head, requestBody, requestEnded }: Recording, kept: Buffer): string | undefined {
+export function whyNoReplay({ head, requestBody, requestEnded }: Recording): string | undefined {
   if (head.kind !== "http") return "it opened a socket";
   if (requestBody.size > MAX_REQUEST_BYTES) return "its body is over 1 MiB";
   if (hasBody(head.headers) && !requestEnded) return "its body did not arrive in full";
-  return kept.length < requestBody.size ? "its body is no longer kept" : undefined;
+  return requestBody.read().length < requestBody.size ? "its body is no longer kept" : undefined;
 }

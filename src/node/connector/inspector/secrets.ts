@@ -1,12 +1,13 @@
 // Finds the secrets of a request and its response together, so that no part shows what another part masks.
 import type { HeaderPairs } from "../../../tunnel/protocol.ts";
+import type { Source } from "../masking/error-messages.ts";
 import { MASK, Masker } from "../masking/index.ts";
 import { bodiesOf, type CodedBody, decode } from "./bodies.ts";
 import type { Recording } from "./recording.ts";
 
 const MOST_HEADERS = 100;
 /** How much of a body is searched for secrets. */
-const SEARCHED_BYTES = 64 * 1024;
+export const SEARCHED_BYTES: number = 64 * 1024;
 /** Responses that are not searched: they name no secrets, and a page loads hundreds of them. */
 const ASSET_TYPE = /^(?:(?:text|application)\/(?:javascript|css|wasm)|image\/|font\/|audio\/|video\/)/i;
 const URL_HEADER = /^(?:location|content-location|referer|refresh|link)$/i;
@@ -29,11 +30,17 @@ export function maskerOf(...recordings: Recording[]): Masker {
     masker.learn(recording.head.target);
     masker.learnHeaders(recording.head.headers);
     masker.learnHeaders(recording.response?.headers ?? []);
-    // A body that is partly binary, such as a form with a file, is not displayed but may still name a secret.
-    for (const { kept, coding } of searchedBodies(recording))
-      masker.learn(decode(kept.read(), coding)?.toString("utf8", 0, SEARCHED_BYTES) ?? "");
+    for (const { kept, coding } of searchedBodies(recording)) {
+      // A body that is partly binary, such as a form with a file, is not displayed but may still name a secret.
+      const text = decode(kept.read(), coding)?.toString("utf8", 0, SEARCHED_BYTES) ?? "";
+      masker.learn(text, kept === recording.requestBody ? "request" : responseSourceOf(recording));
+    }
   }
   return masker;
+}
+
+export function responseSourceOf({ response }: Recording): Source {
+  return (response?.status ?? 0) >= 400 ? "failure" : "success";
 }
 
 export function maskedHeads(recording: Recording): MaskedHeads {

@@ -1,48 +1,55 @@
 import type { InspectedMessage, InspectedRequest } from "../../../core/api/guest-types.ts";
+import type { RequestRow } from "../../../core/api/inspector-page.ts";
 import type { HeaderPairs } from "../../../tunnel/protocol.ts";
 import { type Body, bodiesOf, type CodedBody, readText } from "./bodies.ts";
 import type { KeptBody } from "./byte-ring.ts";
-import { asCurl } from "./curl.ts";
+import { type CommandOptions, commandFor } from "./command.ts";
+import type { Lens } from "./lenses.ts";
 import type { Recording } from "./recording.ts";
-import { maskedHeads, maskerOf } from "./secrets.ts";
+import { maskedHeads } from "./secrets.ts";
 import { visible } from "./untrusted.ts";
 
 /** How much of a path, or of one header's value, is displayed. */
 const MAX_DISPLAYED_LENGTH = 2000;
 
-interface ViewOptions {
+interface ViewOptions extends CommandOptions {
   bodies: boolean;
-  overTls: boolean;
 }
 
 export function displayedPath(recording: Recording): string {
   return forDisplay(maskedHeads(recording).path);
 }
 
-/** A recording as the guest API gives it: masked, bounded, and with invisible characters spelt out. */
-export function present(recording: Recording, { bodies, overTls }: ViewOptions): InspectedRequest {
-  const { id, at, head, response, requestBody, responseBody, replayOf } = recording;
-  const masked = maskedHeads(recording);
-  const withBodies = bodies && head.kind === "http";
-  const [requestStart, responseStart] = withBodies ? maskedBodies(recording) : [];
-  const request = messageOf(masked.requestHeaders, requestBody, requestStart);
-  const path = forDisplay(masked.path);
-  const url = `${overTls ? "https" : "http"}://localhost:${head.to}${path}`;
+/** What a list shows of a recording, masked. */
+export function rowOf(recording: Recording): RequestRow {
+  const { id, at, head, response, replayOf } = recording;
   return {
     id: String(id),
     at: new Date(at).toISOString(),
     port: head.to as number,
     kind: head.kind,
     method: forDisplay(head.method),
-    path,
+    path: displayedPath(recording),
     status: response?.status ?? null,
     error: recording.error ?? null,
     firstByteMs: rounded(recording.firstByteMs),
-    durationMs: rounded(recording.durationMs),
     replayOf: replayOf === undefined ? null : String(replayOf),
-    request,
-    response: response ? messageOf(masked.responseHeaders, responseBody, responseStart) : null,
-    curl: withBodies ? asCurl(head.method, url, request.headers, requestStart) : undefined,
+  };
+}
+
+/** A recording as it looks through a lens: bounded, and with invisible characters spelt out. */
+export function present(recording: Recording, lens: Lens, options: ViewOptions): InspectedRequest {
+  const { head, response, requestBody, responseBody } = recording;
+  const { path, requestHeaders, responseHeaders } = lens.heads;
+  const withBodies = options.bodies && head.kind === "http";
+  const [requestStart, responseStart] = withBodies ? startsOfBodies(recording, lens) : [];
+  return {
+    ...rowOf(recording),
+    path: forDisplay(path),
+    durationMs: rounded(recording.durationMs),
+    request: messageOf(requestHeaders, requestBody, requestStart),
+    response: response ? messageOf(responseHeaders, responseBody, responseStart) : null,
+    ...(withBodies && commandFor(recording, lens, options)),
   };
 }
 
@@ -58,16 +65,15 @@ function rounded(ms: number | undefined): number | null {
   return ms === undefined ? null : Math.round(ms * 10) / 10;
 }
 
-function maskedBodies(recording: Recording): (Body | undefined)[] {
-  const masker = maskerOf(recording);
-  const mask = (body: CodedBody): Body | undefined => {
+function startsOfBodies(recording: Recording, lens: Lens): (Body | undefined)[] {
+  const startOf = (body: CodedBody, show: (text: string) => string): Body | undefined => {
     if (body.kept.size === 0) return undefined;
-    // The response may repeat a secret that only the request's body named.
-    if (recording.requestBody.isOverwritten) return { text: "", truncated: true };
+    if (!lens.showsBodies) return { text: "", truncated: true };
     const { text, truncated } = readText(body);
-    return { text: text && masker.text(text), truncated };
+    return { text: text && show(text), truncated };
   };
-  return bodiesOf(recording).map(mask);
+  const [request, response] = bodiesOf(recording);
+  return [startOf(request, lens.requestText), startOf(response, lens.responseText)];
 }
 
 function forDisplay(text: string): string {

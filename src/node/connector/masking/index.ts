@@ -1,6 +1,7 @@
 import querystring from "node:querystring";
 import type { HeaderPairs } from "../../../core/http/header-map.ts";
 import { Echoes } from "./echoes.ts";
+import { isErrorCode, isErrorMessage, type KeyPath, type Source } from "./error-messages.ts";
 import { unescapeJson } from "./escapes.ts";
 import { replaceSecretParts } from "./multipart.ts";
 import { isAmountName, isOneTimeCode, isSecretHeader, isSecretName } from "./names.ts";
@@ -25,13 +26,15 @@ const MOST_LAYERS = 3;
  */
 export class Masker {
   readonly #echoes = new Echoes();
+  /** Also those that are too short to be looked for within a text. */
+  readonly #secrets = new Set<string>();
 
   learnHeaders(pairs: HeaderPairs): void {
     for (const [name, value] of pairs) this.#header(name, value);
   }
 
-  learn(text: string): void {
-    this.#named(text, 1);
+  learn(text: string, source: Source = "request"): void {
+    this.#named(text, 1, source);
   }
 
   headers(pairs: HeaderPairs): HeaderPairs {
@@ -39,14 +42,14 @@ export class Masker {
   }
 
   /** For a URL, a message or a body. */
-  text(text: string): string {
-    return this.#echoes.replaceIn(this.#named(text, 1), MASK);
+  text(text: string, source: Source = "request"): string {
+    return this.#echoes.replaceIn(this.#named(text, 1, source), MASK);
   }
 
   /** Masks what has a credential's name or shape. */
-  #named(text: string, layer: number): string {
+  #named(text: string, layer: number, source: Source = "request"): string {
     const withoutParts = replaceSecretParts(text, (value) => this.#hide(value));
-    return this.#json(withoutParts, layer)
+    return this.#json(withoutParts, layer, source)
       .replace(URL_PASSWORD, (_, start, password) => start + this.#hide(password))
       .replace(PARAMETER, (_, name, value) => `${name}=${this.#parameter(name, value, layer)}`)
       .replace(SECRET_SHAPE, (value) => this.#hide(value));
@@ -60,30 +63,45 @@ export class Masker {
     return masked === decoded ? value : encodeURIComponent(Buffer.from(masked).toString());
   }
 
-  #json(text: string, layer: number): string {
+  #json(text: string, layer: number, source: Source): string {
     let key = "";
     // How many brackets deep this is inside a value whose key names a secret.
     let secretDepth = 0;
+    const openPaths: KeyPath[] = [];
     return text.replace(JSON_TOKEN, (token, string: string | undefined, closed, colon) => {
       const name = key;
       key = colon ? unescapeJson(string as string) : "";
       const isSecret = secretDepth > 0 || (!!name && isSecretName(name));
       if (colon || token === ",") return token;
-      if (/^[[\]{}]$/.test(token)) {
-        if (token === "[" || token === "{") secretDepth += Number(isSecret);
-        else secretDepth = Math.max(secretDepth - 1, 0);
+      const outerPath = openPaths.at(-1) ?? [];
+      const path = name ? [...outerPath.slice(-2), name] : outerPath;
+      if (token === "[" || token === "{") {
+        secretDepth += Number(isSecret);
+        openPaths.push(path);
         return token;
       }
+      if (token === "]" || token === "}") {
+        secretDepth = Math.max(secretDepth - 1, 0);
+        openPaths.pop();
+        return token;
+      }
+      const isCode = isOneTimeCode(name, string ?? token) && !isErrorCode(string ?? token, path, source);
       if (string === undefined) {
-        const isSecretNumber = (isSecret && !isAmountName(name)) || isOneTimeCode(name, token);
+        const isSecretNumber = (isSecret && !isAmountName(name)) || isCode;
         return isSecretNumber ? `"${this.#hide(token)}"` : token;
       }
-      if (isSecret || isOneTimeCode(name, string)) return `"${this.#hide(string)}${closed}`;
+      if (isCode || (isSecret && !this.#isComplaint(string, path, source))) return `"${this.#hide(string)}${closed}`;
       if (layer === MOST_LAYERS || !string.includes("\\")) return token;
       const inner = unescapeJson(string);
-      const masked = this.#named(inner, layer + 1);
+      const masked = this.#named(inner, layer + 1, source);
       return masked === inner ? token : JSON.stringify(masked).slice(0, -1) + closed;
     });
+  }
+
+  /** A passphrase can read like a complaint, and an app may repeat the one that it was sent. */
+  #isComplaint(string: string, path: KeyPath, source: Source): boolean {
+    const value = unescapeJson(string);
+    return isErrorMessage(value, path, source) && !this.#secrets.has(value);
   }
 
   #header(name: string, value: string): string {
@@ -117,7 +135,9 @@ export class Masker {
   }
 
   #hide(value: string): string {
-    if (value !== MASK) this.#echoes.add(value);
+    if (value === MASK) return MASK;
+    this.#echoes.add(value);
+    this.#secrets.add(unescapeJson(value));
     return MASK;
   }
 }

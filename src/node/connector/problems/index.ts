@@ -1,11 +1,13 @@
 import type { Problem, UntrustedList } from "../../../core/api/guest-types.ts";
 import { TEXT_LIMITS } from "../../../core/api/problem-report.ts";
+import { PortholeError } from "../../../core/errors.ts";
 import type { UncheckedJson } from "../../../tunnel/calls.ts";
 import type { Inspector } from "../inspector/index.ts";
 import { NOTICE, visible } from "../inspector/untrusted.ts";
 import { Masker } from "../masking/index.ts";
 import type { DialPolicy } from "../relay/destinations.ts";
 import { fixFor } from "./fixes.ts";
+import { identityOf } from "./identity.ts";
 
 /** In the order in which they are listed: a missing port explains the rest. */
 const KINDS: Problem["kind"][] = ["port", "exception", "request", "asset", "console"];
@@ -20,6 +22,7 @@ export class Problems {
   readonly #inspector: Inspector | undefined;
   /** In the order in which they last happened, so that the first is the one to forget. */
   readonly #known = new Map<string, Problem>();
+  readonly #unmasked = new WeakMap<Problem, Problem["untrusted"]>();
   #lastId = 0;
 
   constructor(policy: DialPolicy, inspector?: Inspector) {
@@ -34,13 +37,12 @@ export class Problems {
     const wantedPort = integerOrNothing(report.wantedPort);
     const kind = KINDS.find((each) => each === report.kind);
     if (!kind || !port) return;
-    const untrusted = untrustedText(report, this.#inspector);
-    const subject = wantedPort ?? untrusted.url?.split("?")[0] ?? untrusted.message;
-    const key = `${kind} ${port} ${status} ${subject}`;
+    const untrusted = maskedTextsOf(report, this.#inspector);
+    const facts = { kind, port, status, wantedPort };
+    const key = identityOf({ ...facts, untrusted });
 
     const now = new Date().toISOString();
     const earlier = this.#known.get(key);
-    const facts = { kind, port, status, wantedPort };
     const problem: Problem = {
       id: earlier?.id ?? String(++this.#lastId),
       ...facts,
@@ -50,6 +52,10 @@ export class Problems {
       fix: fixFor(facts, untrusted.url, this.#policy),
       untrusted,
     };
+    this.#unmasked.set(
+      problem,
+      textsOf(report, (text) => text),
+    );
     this.#known.delete(key);
     this.#known.set(key, problem);
     const ofKind = [...this.#known].filter(([, each]) => each.kind === kind);
@@ -66,6 +72,14 @@ export class Problems {
     return { notice: NOTICE, items, nextCursor: null };
   }
 
+  /** For the person at the inspector's page. The guest API must never use it. */
+  reveal(id: string): Problem {
+    const problem = [...this.#known.values()].find((each) => each.id === id);
+    const untrusted = problem && this.#unmasked.get(problem);
+    if (!untrusted) throw new PortholeError("not_found", "There is no such problem. Only the newest are kept.");
+    return { ...problem, untrusted };
+  }
+
   /** Forgets that pages wanted ports which they now have. */
   noteCompanions(port: number, companions: number[] = []): void {
     for (const [key, each] of this.#known)
@@ -77,18 +91,25 @@ function integerOrNothing(value: unknown): number | undefined {
   return Number.isInteger(value) ? (value as number) : undefined;
 }
 
-function untrustedText(report: UncheckedJson, inspector: Inspector | undefined): Problem["untrusted"] {
-  const read = (field: keyof typeof TEXT_LIMITS): string | undefined => {
-    const text = report[field];
-    return typeof text === "string" ? text.slice(0, TEXT_LIMITS[field]) : undefined;
-  };
+type Field = keyof typeof TEXT_LIMITS;
+
+function read(report: UncheckedJson, field: Field): string | undefined {
+  const text = report[field];
+  return typeof text === "string" ? text.slice(0, TEXT_LIMITS[field]) : undefined;
+}
+
+function maskedTextsOf(report: UncheckedJson, inspector: Inspector | undefined): Problem["untrusted"] {
   // A URL may repeat a secret that only its request's headers or body mark as one.
-  const urls = [read("page"), read("url")].filter((url): url is string => !!url);
+  const urls = [read(report, "page"), read(report, "url")].filter((url): url is string => !!url);
   const masker = inspector?.maskerFor(urls) ?? new Masker();
-  for (const field of ["page", "message", "stack", "url"] as const) masker.learn(read(field) ?? "");
-  const clean = (field: keyof typeof TEXT_LIMITS): string | undefined => {
-    const text = read(field);
-    return text && visible(masker.text(text)).slice(0, TEXT_LIMITS[field]);
+  for (const field of ["page", "message", "stack", "url"] as const) masker.learn(read(report, field) ?? "", "report");
+  return textsOf(report, (text) => masker.text(text, "report"));
+}
+
+function textsOf(report: UncheckedJson, show: (text: string) => string): Problem["untrusted"] {
+  const clean = (field: Field): string | undefined => {
+    const text = read(report, field);
+    return text && visible(show(text)).slice(0, TEXT_LIMITS[field]);
   };
   return { page: clean("page") ?? "", message: clean("message"), stack: clean("stack"), url: clean("url") };
 }
