@@ -2,6 +2,9 @@ import { type Actor, nameOf } from "../../src/core/access/actor.ts";
 import { PortholeError } from "../../src/core/errors.ts";
 import { listAudit } from "./accounts/audit.ts";
 import { createKey, listKeys, revokeKey } from "./accounts/keys.ts";
+import { getLinkWithMaker, listLinksWithMakers } from "./console/links.ts";
+import { getPreviewOutlook, getRouteOutlook, listPreviewOutlooks, listRouteOutlooks } from "./console/outlooks.ts";
+import { getTotals } from "./console/totals.ts";
 import { declarePorts, exposePort } from "./previews/expose.ts";
 import { createLink, listLinks, revokeLink } from "./previews/links.ts";
 import {
@@ -57,6 +60,14 @@ const OPERATIONS = {
 
   listRoutes,
   listSkippedRoutes,
+
+  getTotals,
+  getPreviewOutlook,
+  listPreviewOutlooks,
+  getRouteOutlook,
+  listRouteOutlooks,
+  getLinkWithMaker,
+  listLinksWithMakers,
 };
 
 export type OperationName = keyof typeof OPERATIONS;

@@ -88,7 +88,7 @@ function makeRoom(tx: Transaction, previewId: string): void {
 }
 
 /** A link ends with its preview at the latest. */
-function viewLink(tx: Transaction, row: LinkRow, { ended_at }: PreviewRow): Link {
+export function viewLink(tx: Transaction, row: LinkRow, { ended_at }: PreviewRow): Link {
   const { id, preview_id, created_at, expires_at } = row;
   const revoked_at = row.revoked_at ?? ended_at;
   const revoked = revoked_at !== null && revoked_at < expires_at;

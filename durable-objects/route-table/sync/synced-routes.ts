@@ -65,7 +65,7 @@ export function listRoutes(
   refuseConnector(actor);
   const [where, ...values] = whereOf([
     ["source IS NOT NULL AND body IS NOT NULL AND key > ?", entryKey("route", cursor)],
-    scopeOf(actor),
+    routeScopeOf(actor),
     ...matching(tx, search, ROUTE_SEARCH),
   ]);
   const query = `SELECT body, source FROM entries WHERE ${where} ORDER BY key LIMIT ?`;
@@ -75,7 +75,7 @@ export function listRoutes(
 }
 
 /** A synced route has no project, so a project's key sees none. */
-function scopeOf(actor: Actor): Condition {
+export function routeScopeOf(actor: Actor): Condition {
   if (actor.kind === "admin") return ["1"];
   let orgIds: string[] = [];
   if (actor.kind === "user") orgIds = actor.orgIds;
@@ -83,7 +83,7 @@ function scopeOf(actor: Actor): Condition {
   return [`${ORG} IS NOT NULL AND ${ORG} IN (SELECT value FROM json_each(?))`, JSON.stringify(orgIds)];
 }
 
-function viewRoute(tx: Transaction, route: Route, source: string): ListedRoute {
+export function viewRoute(tx: Transaction, route: Route, source: string): ListedRoute {
   const { label, sandboxId, orgId = null, port, companions, openPaths, sharing, expiresAt = null } = route;
   const { settings } = tx;
   const expired = hasExpired(route, tx.now);

@@ -11,6 +11,8 @@ export const COOKIE = {
   signedOut: "__Host-porthole-signed-out",
   /** Where a sign-in leads, when that is too long to send along to the provider. */
   longPath: "__Host-porthole-path",
+  /** On the console: a new link or PIN, on its way to the page that shows it. */
+  newSecret: "__Host-porthole-new-secret",
   // These two are prefixes. A browser's cookie is used again once it has one, so they do not pile
   // up; tabs that start without one at the same moment each get their own, so none is overwritten.
   sso: "__Host-porthole-sso-",

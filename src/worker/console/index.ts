@@ -1,41 +1,39 @@
-import { type Context, Hono } from "hono";
-import type * as z from "zod";
-import type { Actor } from "../../core/access/actor.ts";
+import { Hono } from "hono";
 import { isNavigation, isTopLevelNavigation, otherOrigin } from "../../core/access/fetch-metadata.ts";
-import { linkInput, pageQuery, revocation, routeQuery } from "../../core/api/inputs.ts";
 import { digest } from "../../core/credentials/secrets.ts";
 import { noSuchPreview, PortholeError } from "../../core/errors.ts";
 import { COOKIE, makeCookie } from "../../core/http/cookies.ts";
+import { safeReturnPath } from "../../core/http/paths.ts";
 import { queryOf } from "../../core/http/query.ts";
-import { check } from "../../core/routes/checks.ts";
 import { apiIsOn, publicOrigin } from "../../core/settings/settings.ts";
-import { type Manage, managerFor } from "../directory/manage.ts";
+import { managerFor } from "../directory/manage.ts";
 import { beginLogin, CALLBACK_PATH, redeemGrant, START_PATH } from "../identity/grants.ts";
 import { asPortholeError } from "../logging/log.ts";
 import { errorResponse } from "../pages/error.ts";
 import { redirect } from "../pages/layout.ts";
 import { readForm } from "../transport/bodies.ts";
-import type { AppEnv, Visit } from "../visit/visit.ts";
-import { auditPage } from "./audit-page.ts";
-import { loginPage, newLinkPage, newPinPage } from "./forms.ts";
-import { overviewPage } from "./overview-page.ts";
-import { previewPage } from "./preview-page.ts";
+import type { Visit } from "../visit/visit.ts";
+import { actions } from "./actions.ts";
+import { type ConsoleEnv, LABEL } from "./context.ts";
+import { errorPage } from "./pages/error.ts";
+import { loginPage } from "./pages/login.ts";
+import { reads } from "./reads.ts";
 import { checkToken, endSession, findActor, sessionCookie } from "./session.ts";
 
-const LABEL = "console";
-
-type ConsoleEnv = AppEnv & { Variables: { actor: Actor; manage: Manage } };
-
-/** Serves `console.<domain>`. It has no script, and every change is a form. */
+/** Serves `console.<domain>`. It needs no script, and every change is a form. */
 export const webConsole = new Hono<ConsoleEnv>();
 
-webConsole.onError((error, c) => errorResponse(c.req.raw, asPortholeError(error), { framedBy: undefined }));
+webConsole.onError((thrown, { env: { visit } }) => {
+  const error = asPortholeError(thrown);
+  // A console that is off looks like any unknown label.
+  return apiIsOn(visit.settings) ? errorPage(visit, error, cameFrom(visit)) : errorResponse(visit.request, error);
+});
 webConsole.notFound(() => {
-  throw noSuchPreview();
+  throw new PortholeError("not_found", "The console has no such page.");
 });
 
 webConsole.use(async (c, next) => {
-  if (!apiIsOn(c.env.visit.settings)) return c.notFound();
+  if (!apiIsOn(c.env.visit.settings)) throw noSuchPreview();
   refuseOtherOrigins(c.env.visit);
   await next();
   c.res.headers.set("cross-origin-opener-policy", "same-origin");
@@ -49,79 +47,56 @@ webConsole.get(CALLBACK_PATH, async ({ env: { visit } }) => {
   const { signIn, url } = await redeemGrant(visit, LABEL, LABEL);
   return redirect(url, [await sessionCookie(visit, { by: "login", ref: signIn })]);
 });
-webConsole.get("/login", ({ env: { visit } }) => loginPage(visit));
+webConsole.get("/login", async ({ env: { visit }, req }) => {
+  const signedOut = "signed-out" in queryOf(req.url) && !(await findActor(visit));
+  return loginPage(visit, { next: "/", news: signedOut ? "signed out" : undefined });
+});
 webConsole.post("/login", async ({ env: { visit } }) => {
-  const token = (await readForm(visit.request)).get("key")?.trim() ?? "";
+  const form = await readForm(visit.request);
+  const token = form.get("key")?.trim() ?? "";
+  const next = safeReturnPath(form.get("next"));
   try {
     await checkToken(visit, token);
-  } catch (error) {
-    return loginPage(visit, asPortholeError(error));
+  } catch (thrown) {
+    const error = asPortholeError(thrown);
+    if (error.code !== "invalid_token") throw error;
+    return loginPage(visit, { next, error });
   }
-  return redirect("/", [await sessionCookie(visit, { by: "token", ref: digest(token) })], 303);
+  return redirect(next, [await sessionCookie(visit, { by: "token", ref: digest(token) })], 303);
 });
 webConsole.post("/logout", async ({ env: { visit } }) => {
   await endSession(visit);
-  return redirect("/login", [makeCookie(COOKIE.session, "", 0)], 303);
+  return redirect("/login?signed-out", [makeCookie(COOKIE.session, "", 0)], 303);
 });
 
 // All that follows is for someone known.
 webConsole.use(async (c, next) => {
   const { visit } = c.env;
   const actor = await findActor(visit);
-  if (!actor) {
-    const { request, settings, target } = visit;
-    if (settings.oidc && isNavigation(request.method, request.headers))
-      return beginLogin(visit, LABEL, target.path + target.query);
-    return loginPage(visit, new PortholeError("unauthenticated", "Sign in to open the console."));
-  }
+  if (!actor) return askToSignIn(visit);
   c.set("actor", actor);
   c.set("manage", managerFor(visit.env, actor));
   return next();
 });
+webConsole.route("/", reads);
+webConsole.route("/", actions);
 
-webConsole.get("/", async (c) => {
-  const { actor, manage } = c.var;
-  const status = queryOf(c.req.url).show === "all" ? "all" : "active";
-  const { search = "", cursor } = check(routeQuery, {
-    search: queryOf(c.req.url).search,
-    cursor: queryOf(c.req.url).routes,
-  });
-  const [previews, sandboxes, routes, skipped] = await Promise.all([
-    manage("listPreviews", { status, search, ...pageAt(c, "previews") }),
-    manage("listSandboxes", { status, search, ...pageAt(c, "sandboxes"), limit: 25 }),
-    manage("listRoutes", { search, cursor, limit: 25 }),
-    actor.kind === "admin" ? manage("listSkippedRoutes", { search, ...pageAt(c, "skipped"), limit: 25 }) : undefined,
-  ]);
-  return overviewPage(actor, { view: { show: status, search }, previews, sandboxes, routes, skipped });
-});
-webConsole.get("/previews/:id", async (c) => {
-  const { actor, manage } = c.var;
-  const preview = await manage("getPreview", c.req.param("id"));
-  return previewPage(actor, preview, await manage("listLinks", preview.id, { status: "all", ...pageAt(c, "cursor") }));
-});
-webConsole.get("/audit", async (c) => auditPage(c.var.actor, await c.var.manage("listAudit", pageAt(c, "cursor"))));
+function askToSignIn(visit: Visit): Response {
+  const { request, settings, target } = visit;
+  const here = target.path + target.query;
+  if (settings.oidc && isNavigation(request.method, request.headers)) return beginLogin(visit, LABEL, here);
+  const error = new PortholeError("unauthenticated", "Sign in to open the console.");
+  if (request.method === "POST") return loginPage(visit, { next: cameFrom(visit), error, news: "not done" });
+  return loginPage(visit, { next: safeReturnPath(here), error });
+}
 
-webConsole.post("/previews/:id/links", async (c) => {
-  const { actor, manage } = c.var;
-  const { ttlSeconds } = check(linkInput, { ttlSeconds: Number((await readForm(c.req.raw)).get("ttl") ?? 3600) });
-  const link = await manage("createLink", c.req.param("id"), ttlSeconds);
-  return newLinkPage(actor, await manage("getPreview", link.previewId), link);
-});
-webConsole.post("/previews/:id/revoke", async (c) => {
-  const { reason } = check(revocation, { reason: (await readForm(c.req.raw)).get("reason")?.trim() || undefined });
-  await c.var.manage("revokePreview", c.req.param("id"), reason);
-  return redirect("/?show=all", [], 303);
-});
-webConsole.post("/previews/:id/pin", async (c) =>
-  newPinPage(c.var.actor, await c.var.manage("rotatePin", c.req.param("id"))),
-);
-webConsole.post("/links/:id/revoke", async (c) => {
-  const { previewId } = await c.var.manage("revokeLink", c.req.param("id"));
-  return redirect(`/previews/${previewId}`, [], 303);
-});
-
-function pageAt(c: Context<ConsoleEnv>, name: string): z.infer<typeof pageQuery> {
-  return check(pageQuery, { cursor: queryOf(c.req.url)[name] });
+/** The page of the console that led to this request, or else the overview. */
+function cameFrom({ request, settings, target }: Visit): string {
+  const own = publicOrigin(settings, LABEL);
+  const referer = request.headers.get("referer") ?? "";
+  const path = referer.startsWith(`${own}/`) ? safeReturnPath(referer.slice(own.length)) : "/";
+  const isThisPage = request.method === "GET" && path === target.path + target.query;
+  return isThisPage ? "/" : path;
 }
 
 /** Previews are same-site with the console, so browsers would send its cookie with their requests. */

@@ -68,3 +68,8 @@ export async function findActor(visit: Visit): Promise<Actor | undefined> {
   const name = emailVerified ? displayName(identity) : identity.subject;
   return { kind: "user", name, role: manages ? "manager" : "viewer", orgIds };
 }
+
+/** Tells one caller's credentials from any other's. */
+export function sessionMark({ request: { headers } }: Visit): string {
+  return digest(`${headers.get("authorization")} ${readCookie(headers, COOKIE.session)}`);
+}
