@@ -6,6 +6,7 @@ import { createDemoApp } from "../../scripts/lib/demo-app.mjs";
 import { startIdentityProvider } from "../../scripts/lib/identity-provider.mjs";
 import { freePort, listenOn } from "../../scripts/lib/processes.mjs";
 import { browserPerFile } from "../support/browser.js";
+import { cookieOf } from "../support/console.js";
 import { ADMIN, startGateway } from "../support/gateway.js";
 import { PAGE, send } from "../support/http.js";
 import { connectSandbox } from "../support/tunnel.js";
@@ -54,11 +55,6 @@ async function signIn(email, options) {
   await page.getByRole("heading", { name: "Previews" }).waitFor();
   return page;
 }
-const cookieOf = async (page) =>
-  (await page.context().cookies())
-    .filter(({ domain }) => domain.startsWith("console."))
-    .map(({ name, value }) => `${name}=${value}`)
-    .join("; ");
 
 test("an agent exposes a server over MCP, the console shows it, and revoking it there makes the link a 404", async () => {
   const agent = new Client({ name: "agent", version: "1" });
@@ -75,20 +71,22 @@ test("an agent exposes a server over MCP, the console shows it, and revoking it 
   const violations = [];
   page.on("console", (message) => violations.push(message.text()));
   const row = page.getByRole("row", { name: "Checkout redesign" });
-  expect(await page.locator("main").innerText()).toMatch(/shop[\s\S]*link\s+active[\s\S]*acme-box[\s\S]*connected/);
+  expect(await page.locator("main").innerText()).toMatch(/shop[\s\S]*link\s+Online[\s\S]*acme-box[\s\S]*Connected/);
   expect(await page.content()).not.toMatch(/globex|tk_/);
-  await row.getByRole("button", { name: "New link" }).click();
+  await row.getByRole("link", { name: "Details" }).click();
+  await page.getByRole("button", { name: "New link" }).click();
   expect((await send(await page.locator(".secret").innerText())).status).toBe(200);
 
   await page.getByRole("link", { name: "Back to the overview" }).click();
-  await row.getByLabel("Reason").fill("Review is over");
-  await row.getByRole("button", { name: "Revoke" }).click();
+  await row.getByRole("link", { name: "Revoke" }).click();
+  await page.getByLabel("Reason").fill("Review is over");
+  await page.getByRole("button", { name: "Revoke" }).click();
   await row.getByText("Review is over").waitFor();
   await visitor.getByText("closed").waitFor();
   expect((await visitor.goto(link)).status()).toBe(404);
   await page.getByRole("link", { name: "Audit trail" }).click();
   expect(await page.getByRole("row", { name: "preview.revoked" }).innerText()).toMatch(
-    /user:member@acme.example[\s\S]*Review is over/,
+    /member@acme.example[\s\S]*Review is over/,
   );
   expect(violations).toEqual([]);
 });
@@ -173,12 +171,12 @@ test("the console finds previews and synced routes, manages links and PINs, and 
   await page.keyboard.press("Enter");
   await page.getByRole("searchbox").fill("INVOICE");
   await page.keyboard.press("Enter");
-  await page.getByText("No sandboxes match.").waitFor();
+  await page.getByText("No active sandboxes match").waitFor();
   const found = await page.locator("main").innerText();
   expect(found).toMatch(/invoices[\s\S]*Synced routes[\s\S]*invoice-api[\s\S]*Skipped[\s\S]*invoice-typo/);
   expect(found).not.toMatch(/blog|hostile/);
 
-  await page.getByRole("link", { name: "Links and PIN of invoices" }).click();
+  await page.getByRole("link", { name: "Details of invoices" }).click();
   await page.waitForURL(`${CONSOLE}/previews/*`);
   let details = page.url();
   const shown = async (button) => {
@@ -201,14 +199,12 @@ test("the console finds previews and synced routes, manages links and PINs, and 
   await page.goto(details);
   const link = await shown("New link");
   expect((await send(link)).status).toBe(200);
-  await page
-    .getByRole("button", { name: /^Revoke l/ })
-    .first()
-    .click();
+  await page.getByRole("link", { name: "Revoke link" }).first().click();
+  await page.getByRole("button", { name: "Revoke link" }).click();
   await page.getByRole("cell", { name: "revoked" }).waitFor();
   expect((await send(link)).status).toBe(404);
 
-  expect(await page.locator("main").innerText()).not.toContain("offline");
+  expect(await page.locator("main").innerText()).not.toContain("Offline");
   await box.connector.stop();
   await expect
     .poll(() => page.reload().then(() => page.locator("main").innerText()))

@@ -1,7 +1,6 @@
 const FRAME = `
 :root{--warn:#8a5300;--tint:#eaf2fc}
 @media(prefers-color-scheme:dark){:root{--warn:#f0b95c;--tint:#172a40}}
-[hidden]{display:none}
 header{background:var(--card);border-bottom:1px solid var(--line)}
 .bar,.wide{max-width:80rem;margin:0 auto;padding:0 1.25rem}
 .bar{display:flex;flex-wrap:wrap;align-items:center;gap:0 1.5rem}
