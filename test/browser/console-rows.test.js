@@ -169,3 +169,33 @@ test("another org's preview and link are not found, on a page with a way back", 
   await follow(page.getByRole("link", { name: "Back to the console" }));
   expect(await page.title()).toMatch(/^Overview/);
 });
+
+test("a pasted link finds its preview, and its token does not travel on", async () => {
+  const { shareUrl, port } = await site.expose("acme-box", {
+    label: "pasted",
+    sharing: "link",
+    description: "Übersicht der Konten",
+  });
+  const page = await site.openWithKey();
+  for (const search of [String(port), "konten übersicht", shareUrl]) {
+    await page.getByRole("searchbox").fill(search);
+    await follow(page.getByRole("button", { name: "Search" }));
+    expect(await rowOf(page, "pasted").count(), search).toBe(1);
+  }
+  expect(page.url()).not.toContain("tk_");
+  expect(await page.content()).not.toContain("tk_");
+});
+
+test("a frozen connector is offline for whoever looks", async () => {
+  const box = await connectSandbox(site.gateway, { id: "frozen-box", orgId: "acme" });
+  await site.expose(box.id, { label: "frozen" });
+  const page = await site.openWithKey("/audit");
+  box.connector.child.kill("SIGSTOP");
+  onTestFinished(() => box.connector.stop("SIGKILL"));
+  const look = async () => {
+    await page.goto(`${site.origin}/?search=frozen`);
+    return cell(page, "frozen", "Now");
+  };
+  await expect.poll(look, { timeout: 30_000 }).toMatch(/^Offline/);
+  expect(await cell(page, "frozen-box", "Now")).toBe("Offline");
+});

@@ -2,15 +2,16 @@
 import { Hono } from "hono";
 import { requireManager } from "../../core/access/actor.ts";
 import { queryOf } from "../../core/http/query.ts";
+import { withLiveTunnels } from "../directory/live-tunnels.ts";
 import { redirect } from "../pages/layout.ts";
-import type { ConsoleEnv } from "./context.ts";
+import type { ConsoleContext, ConsoleEnv, Outlook } from "./context.ts";
 import { readNewSecret } from "./new-secret.ts";
 import { auditPage } from "./pages/audit.ts";
 import { overviewPage } from "./pages/overview.ts";
 import { previewPage } from "./pages/preview.ts";
 import { revokeLinkPage, revokePreviewPage } from "./pages/revoke.ts";
 import { routePage } from "./pages/route.ts";
-import { cursorOf, pathTo, viewOf } from "./view.ts";
+import { cursorOf, pathTo, viewOf, withoutTokens } from "./view.ts";
 
 /** Few enough to get through on a phone. */
 const ROWS = 20;
@@ -23,6 +24,7 @@ reads.get("/", async (c) => {
   const query = queryOf(c.req.url);
   const view = viewOf(query);
   const { search } = view;
+  if (search !== withoutTokens(search)) return redirect(pathTo("/", { ...view, search: withoutTokens(search) }));
   const status = view.show === "all" ? "all" : "active";
   const lesser = { search, limit: LESSER_ROWS };
   const [totals, previews, sandboxes, routes, skipped, revoked] = await Promise.all([
@@ -34,6 +36,8 @@ reads.get("/", async (c) => {
     // The list is still worth showing when that preview is forgotten.
     query.revoked ? manage("getPreviewOutlook", query.revoked).catch(() => undefined) : undefined,
   ]);
+  const live = await withLiveTunnels(c.env.visit, previews.items, sandboxes.items, routes.items);
+  [previews.items, sandboxes.items, routes.items] = live;
   const ended = revoked?.status === "active" ? undefined : revoked;
   return overviewPage(actor, view, { totals, previews, sandboxes, routes, skipped, ended });
 });
@@ -44,7 +48,7 @@ reads.get("/previews/:id", async (c) => {
   const id = c.req.param("id");
   const cursor = cursorOf(query.cursor);
   const [preview, links, link, secret] = await Promise.all([
-    manage("getPreviewOutlook", id),
+    manage("getPreviewOutlook", id).then((reported) => asItIsNow(c, reported)),
     manage("listLinksWithMakers", id, { status: "all", cursor, limit: ROWS }),
     query.link ? manage("getLinkWithMaker", query.link).catch(() => undefined) : undefined,
     readNewSecret(c.env.visit),
@@ -84,7 +88,7 @@ reads.get("/links/:id/revoke", async (c) => {
 });
 
 reads.get("/routes/:label", async (c) => {
-  const route = await c.var.manage("getRouteOutlook", c.req.param("label"));
+  const route = await asItIsNow(c, await c.var.manage("getRouteOutlook", c.req.param("label")));
   return routePage(c.var.actor, viewOf(queryOf(c.req.url)), route);
 });
 
@@ -93,3 +97,8 @@ reads.get("/audit", async (c) => {
   const filter = { sandboxId: query.sandbox || undefined, cursor: cursorOf(query.cursor) };
   return auditPage(c.var.actor, filter, await c.var.manage("listAudit", { ...filter, limit: 2 * ROWS }));
 });
+
+async function asItIsNow<T extends Outlook>(c: ConsoleContext, reported: T): Promise<T> {
+  const [[live = reported]] = await withLiveTunnels(c.env.visit, [reported]);
+  return live;
+}

@@ -23,10 +23,10 @@ section .heading{margin:1.5rem 0 .5rem}
 
 const WORDS_AND_CONTROLS = `
 small{display:block;color:var(--soft);font-size:.8125rem}
-time,.badge,.tag,.plain{white-space:nowrap}
+time,.badge,.plain,.totals a{white-space:nowrap}
 .badge{font-weight:600}
 .badge::before{content:"";display:inline-block;width:.5rem;height:.5rem;margin:0 .4rem .08rem 0;border-radius:50%;background:currentColor}
-.tag{padding:.05rem .4rem;border:1px solid var(--line);border-radius:6px;color:var(--soft);font-size:.75rem;white-space:normal;display:inline-block}
+.tag{padding:.05rem .4rem;border:1px solid var(--line);border-radius:6px;color:var(--soft);font-size:.75rem;display:inline-block}
 .good{color:var(--good)}
 .warn{color:var(--warn)}
 .bad{color:var(--bad)}
@@ -37,6 +37,7 @@ color:var(--accent);font-weight:400;text-decoration:none}
 .name{justify-content:start;margin:-10px 0;padding:10px 0;position:relative;font-weight:600;text-align:left;vertical-align:top}
 .search{display:flex;flex:0 1 34rem;gap:.5rem;min-width:0;margin-right:-.6rem}
 .search input{flex:1;width:0;background:var(--card)}
+.search input::placeholder{color:var(--soft)}
 .search button{margin:0;white-space:nowrap}
 .pager{margin:0}`;
 
@@ -92,8 +93,10 @@ tr+tr{border-top:1px solid var(--line)}
 td,td:last-child{padding:0;border:0}
 td:first-child{grid-column:1/-1}
 td+td[data-label]::before{content:attr(data-label);display:block;color:var(--soft);font-size:.75rem}
-td.actions{position:absolute;top:0;right:0;width:auto}
+td.actions{position:absolute;top:1px;right:0;width:auto}
 .name{max-width:calc(100% - 8.5rem)}
+.columns{flex-direction:column}
+.tasks{flex:none}
 }
 @media(max-width:46rem){
 .bar,.wide{padding-inline:.75rem}
@@ -102,8 +105,7 @@ td.actions{position:absolute;top:0;right:0;width:auto}
 tr{grid-template-columns:repeat(2,minmax(0,1fr));font-size:.875rem}
 .outlooks td:is(:nth-child(2),:nth-child(3))::before{content:none}
 .search{flex-grow:1}
-.columns{flex-direction:column}
-.tasks{flex:none}
+.search button{padding-inline:.7rem}
 dl>div{grid-template-columns:minmax(0,1fr)}
 dt{font-size:.8125rem}
 .question{margin-top:1rem;padding:1.25rem}

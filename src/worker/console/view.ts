@@ -28,3 +28,8 @@ export function pathTo(path: string, parameters: Record<string, string | undefin
   const given = Object.entries(parameters).filter((pair): pair is [string, string] => !!pair[1]);
   return given.length > 0 ? `${path}?${new URLSearchParams(given)}` : path;
 }
+
+/** A pasted link is found by its host. The rest is a credential, which must not travel on in the console's URLs. */
+export function withoutTokens(search: string | undefined): string | undefined {
+  return search?.replace(/\/exposed\/tk_\S*|[?&]token=\S*/g, "");
+}

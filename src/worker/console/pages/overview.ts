@@ -64,7 +64,7 @@ function totalsOf({ previews, sandboxes, synced }: Totals): Markup {
 function searchForm({ search, show }: View): Markup {
   const toggled = pathTo("/", { search, show: show ? undefined : "all" });
   return html`<form class="search" role="search" action="/">${show && html`<input type="hidden" name="show" value="all">`}
-<input type="search" name="search" value="${search}" maxlength="200" aria-label="Search" placeholder="Label, URL, port, ID or words">
+<input type="search" name="search" value="${search}" aria-label="Search" placeholder="Label, URL, port…">
 <button class="secondary">Search</button><a class="plain" href="${toggled}">${show ? "Hide ended" : "Show ended"}</a></form>`;
 }
 

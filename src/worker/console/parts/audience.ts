@@ -22,6 +22,7 @@ function headline(item: Outlook): Markup {
 }
 
 function whoPassesTheTier(item: Outlook): string {
+  if (item.warning?.startsWith("Nobody")) return "Nobody";
   const isNarrowed = hasAudience(item) || !!item.network?.length || item.hasForwardAuth;
   const anyone = isNarrowed ? "Some people" : "Anyone";
   switch (item.sharing) {
