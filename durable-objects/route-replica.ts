@@ -4,7 +4,7 @@ import { sleep } from "../src/core/time/deadline.ts";
 import { steadyNow } from "../src/core/time/steady-clock.ts";
 import { configOf, type Env } from "../src/worker/bindings/env.ts";
 import { routeTable, withRetries } from "../src/worker/bindings/objects.ts";
-import { checkLeases, type EntrySource } from "../src/worker/directory/leases.ts";
+import { checkLeases, type EntrySource, encodeLapses } from "../src/worker/directory/leases.ts";
 import { closeSocket } from "../src/worker/transport/relays.ts";
 import { migrate } from "./migrate.ts";
 import { type Changes, type Position, readEntries } from "./route-table/storage/changes.ts";
@@ -67,7 +67,10 @@ export class RouteReplica extends DurableObject<Env> {
     const source: EntrySource = {
       lookup: (keys, maxAgeMs) => this.lookup(keys, { maxAgeMs: Math.min(maxAgeMs, cacheMs), minVersion: 0 }),
     };
-    const verdicts = await checkLeases(this.env, this.ctx, source, JSON.parse(leases as string)).catch(() => null);
+    const verdicts = await checkLeases(this.env, this.ctx, source, JSON.parse(leases as string)).then(
+      encodeLapses,
+      () => null,
+    );
     if (socket.readyState === WebSocket.OPEN) socket.send(JSON.stringify(verdicts));
   }
 

@@ -50,7 +50,8 @@ export class Tunnel extends DurableObject<Env> {
   readonly #requests = new OpenRequests();
   readonly #record = new TunnelRecord(this.ctx.storage);
   readonly #leases = new LeaseCheck<OpenRequest>(this.env, this.ctx, (pending, why) => {
-    pending.ended = why === "revoked" ? "revoked" : "lost";
+    if (why !== "unchecked") pending.lapse = why;
+    pending.ended = pending.lapse ? "revoked" : "lost";
     pending.stream?.close(pending.ended);
     pending.cache?.close();
   });
@@ -204,7 +205,7 @@ export class Tunnel extends DurableObject<Env> {
       pending.answerBy = undefined;
       const build: BuildResponse = (answer) => toVisitorResponse(answer, details.policy, settings);
       if (head.status === 101 && details.head.kind === "websocket")
-        return relayWebSocket(stream, head, this.#memory, build, done);
+        return relayWebSocket(pending, head, this.#memory, build, done);
       if (details.head.kind === "tcp") return relayTcp(stream, details.head, this.#memory.windows, done);
       return relayResponse(answerOf(head, stream, pending), details, build, done);
     } catch (error) {

@@ -1,4 +1,4 @@
-import type { Lease } from "../../src/core/access/lease.ts";
+import type { Lapse, Lease } from "../../src/core/access/lease.ts";
 import { PortholeError } from "../../src/core/errors.ts";
 import { steadyNow } from "../../src/core/time/steady-clock.ts";
 import { MAX_STREAMS, type ResetCode } from "../../src/tunnel/protocol.ts";
@@ -21,6 +21,8 @@ export interface OpenRequest extends Holder {
   cache?: CacheUse | undefined;
   /** Why it may not go on, once its lease has lapsed. One that still waits for a connection has no stream to end. */
   ended?: ResetCode;
+  /** The same for its visitor. The connector gets only `ended`, since released ones know no other codes. */
+  lapse?: Lapse;
   /** When the app will have been silent for too long. Unset once it has answered. */
   answerBy?: number | undefined;
 }

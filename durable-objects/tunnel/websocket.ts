@@ -1,3 +1,4 @@
+import { LAPSE_REASONS, type Lapse } from "../../src/core/access/lease.ts";
 import { sleep } from "../../src/core/time/deadline.ts";
 import { FLAG } from "../../src/tunnel/frames.ts";
 import {
@@ -14,6 +15,7 @@ import { closeSocket, withoutHandshakeHeaders } from "../../src/worker/transport
 import type { BuildResponse } from "../../src/worker/transport/responses.ts";
 import { lowerCased } from "./compression.ts";
 import type { TunnelMemory } from "./memory.ts";
+import type { OpenRequest } from "./open-requests.ts";
 
 /** The app gets no more credit while this much waits to go out to the visitor. */
 const SEND_BUFFER_BYTES = 256 * 1024;
@@ -26,12 +28,13 @@ const decoder = new TextDecoder("utf-8", { fatal: false, ignoreBOM: true });
  * state is in memory, so the object has to stay awake for as long as the socket is open.
  */
 export function relayWebSocket(
-  stream: Stream,
+  pending: OpenRequest,
   head: ResponseHead,
   memory: TunnelMemory,
   build: BuildResponse,
   done: () => void,
 ): Response {
+  const stream = pending.stream as Stream;
   const budget = memory.messages;
   const { 0: client, 1: socket } = new WebSocketPair();
   const headers = withoutHandshakeHeaders(lowerCased(head.headers));
@@ -66,16 +69,16 @@ export function relayWebSocket(
     }
   }).then(
     () => finish(...closeArguments(stream.closeInfo)),
-    (error) => finish(...closeFor(error)),
+    (error) => finish(...closeFor(error, pending.lapse)),
   );
   return response;
 }
 
-function closeFor(error: unknown): [code: number, reason: string] {
+function closeFor(error: unknown, lapse: Lapse = "unknown"): [code: number, reason: string] {
   const reset = error instanceof StreamReset ? error.code : undefined;
   if (error instanceof MessageTooLarge || reset === "too_large") return [1009, "message too large"];
   if (error instanceof BudgetExhausted) return [1013, "too many large messages at once"];
   if (reset === "overloaded") return [1013, "the gateway is short of memory"];
-  if (reset === "revoked") return [1008, "access was revoked"];
+  if (reset === "revoked") return [1008, LAPSE_REASONS[lapse]];
   return [1011, "the connection to the app was lost"];
 }

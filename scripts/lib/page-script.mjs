@@ -24,7 +24,9 @@ export async function pageScriptDefinition() {
     inject: [source("globals.ts")],
     mangleProps: /^(?:translated|byScript|before|after|held|closer)$/,
   });
-  const { code } = await minify(bundled, { ecma: 2020, module: true, compress: { passes: 3, unsafe_arrows: true } });
+  // Without `conditionals` and `sequences` the code is longer, but compresses better.
+  const compress = { passes: 3, unsafe_arrows: true, conditionals: false, sequences: false };
+  const { code } = await minify(bundled, { ecma: 2020, module: true, compress });
   const ofOwnPages = await bundle("pages/index.ts", { format: "iife" });
   return { PAGE_SCRIPT: JSON.stringify(code), VISITOR_PAGE_SCRIPT: JSON.stringify(ofOwnPages) };
 }

@@ -9,11 +9,12 @@ const seen = new Map<string, string[]>();
 setInterval(() => seen.clear(), 60_000);
 
 /** Asks for one of the gateway's own paths. It is no beacon, since the app's own beacons share a small quota. */
-export function callGateway(path: string, init?: RequestInit): void {
+export function callGateway(path: string, init: RequestInit, take?: (text: string) => void): void {
   if (page.refused.calls) return;
   // An unread answer stays open, and Chromium then puts off what waits for a quiet network.
   fetch(page.origin + path, init)
     .then((answer) => answer.text())
+    .then(take)
     .catch(() => undefined);
 }
 

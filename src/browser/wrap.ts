@@ -28,18 +28,16 @@ export function wrap<This>(
   for (const name of owner ? names.split(" ") : []) {
     const native = Object.getOwnPropertyDescriptor(owner, name)?.[part];
     if (!native) continue;
+    const run = (self: This, args: unknown[], call: () => object): object => {
+      attempt(() => before?.(args, self));
+      const result = call();
+      const changed = attempt(() => after?.(result as never, args, self, native));
+      return changed === undefined ? result : (changed as object);
+    };
     // A proxy keeps the function's name, length and members.
     const proxy = new Proxy(native, {
-      apply(_, self, args) {
-        attempt(() => before?.(args, self));
-        const result = Reflect.apply(native, self, args);
-        const changed = attempt(() => after?.(result as never, args, self, native));
-        return changed === undefined ? result : changed;
-      },
-      construct(_, args, kind) {
-        attempt(() => before?.(args, kind as This));
-        return Reflect.construct(native, args, kind);
-      },
+      apply: (_, self, args) => run(self, args, () => Reflect.apply(native, self, args)),
+      construct: (_, args, kind) => run(kind as This, args, () => Reflect.construct(native, args, kind)),
     });
     if (native.prototype?.constructor === native) native.prototype.constructor = proxy;
     Object.defineProperty(owner, name, { [part]: proxy });

@@ -16,6 +16,26 @@ export interface Lease {
   until?: number | undefined;
 }
 
+/** What a WebSocket is closed with, by why its lease has lapsed. */
+export const LAPSE_REASONS = {
+  expired: "access has expired",
+  revoked: "access was revoked",
+  signedOut: "the visitor signed out, or their sign-in expired",
+  disabled: "the sandbox was disabled",
+  changed: "the preview's PIN or settings were changed",
+  /** A replica of an earlier release does not say why. */
+  unknown: "access has ended",
+} as const;
+
+export type Lapse = keyof typeof LAPSE_REASONS;
+
+/** The parts of any entry that say whether it is in force. */
+interface EntryState {
+  enabled?: boolean;
+  destroyed?: boolean;
+  expiresAt?: number | null | undefined;
+}
+
 /** A stream whose lease cannot be checked for this long is ended too. */
 export const MAX_UNCHECKED_MS = 10_000;
 
@@ -39,7 +59,7 @@ const FIXED = [
 ] as const;
 type FixedName = (typeof FIXED)[number];
 
-/** The other keys of a route, which `leaseHolds` looks at by itself. A new one does not compile until it is placed. */
+/** The other keys of a route, which `lapseOf` looks at by itself. A new one does not compile until it is placed. */
 ({ label: true, expiresAt: true }) satisfies Record<Exclude<keyof Route, FixedName | StoredFieldName>, true>;
 
 const isFurther = (name: StoredFieldName): boolean => !FIXED.includes(name as FixedName);
@@ -82,14 +102,16 @@ export function leaseKeys(lease: Lease): string[] {
   return [entryKey("route", lease.label), ...lease.keys];
 }
 
-export function leaseHolds(lease: Lease, entries: ReadonlyMap<string, object | undefined>, now: number): boolean {
-  const inForce = (key: string): boolean => {
-    const entry: { enabled?: boolean; destroyed?: boolean; expiresAt?: number } | undefined = entries.get(key);
-    return entry !== undefined && entry.enabled !== false && !entry.destroyed && !hasExpired(entry, now);
-  };
-  return (
-    now < (lease.until ?? Infinity) &&
-    leaseKeys(lease).every(inForce) &&
-    admissionDigest(entries.get(entryKey("route", lease.label)) as Route) === lease.mark
-  );
+/** Why a lease no longer holds, or undefined while it does. Its sign-in is for the caller to check. */
+export function lapseOf(
+  lease: Lease,
+  entries: ReadonlyMap<string, object | undefined>,
+  now: number,
+): Lapse | undefined {
+  const found: (EntryState | undefined)[] = leaseKeys(lease).map((key) => entries.get(key));
+  // First, since what has expired is withdrawn as well, sooner or later.
+  if (now >= (lease.until ?? Infinity) || found.some((entry) => entry && hasExpired(entry, now))) return "expired";
+  if (found.some((entry) => !entry || entry.destroyed)) return "revoked";
+  if (found.some((entry) => entry?.enabled === false)) return "disabled";
+  return admissionDigest(found[0] as Route) === lease.mark ? undefined : "changed";
 }

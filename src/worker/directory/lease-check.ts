@@ -1,4 +1,4 @@
-import { type Lease, MAX_UNCHECKED_MS } from "../../core/access/lease.ts";
+import { type Lapse, type Lease, MAX_UNCHECKED_MS } from "../../core/access/lease.ts";
 import { BoundedMap } from "../../core/bounded-map.ts";
 import { TABLES } from "../../core/memory-budgets.ts";
 import { steadyNow } from "../../core/time/steady-clock.ts";
@@ -20,7 +20,7 @@ export interface LeasedStream {
   startedAt: number;
 }
 
-type EndStream<Stream> = (stream: Stream, why: "revoked" | "unchecked") => void;
+type EndStream<Stream> = (stream: Stream, why: Lapse | "unchecked") => void;
 
 /**
  * Ends open streams once what admitted them is gone. It asks, so no lost notice can leave one open.
@@ -47,13 +47,14 @@ export class LeaseCheck<Stream extends LeasedStream> {
     if (due.length === 0) return;
 
     this.#asking = true;
-    const verdicts = await this.#line.ask(due.map(({ lease }) => lease as Lease));
+    const lapses = await this.#line.ask(due.map(({ lease }) => lease as Lease));
     this.#asking = false;
     // The next run tries again, until the streams have gone unchecked for too long.
-    if (!verdicts) return this.#endUnchecked(due);
+    if (!lapses) return this.#endUnchecked(due);
     for (const [index, stream] of due.entries()) {
-      if (verdicts[index]) this.#noteHeld(stream, now);
-      else this.#end(stream, "revoked");
+      const lapse = lapses[index];
+      if (lapse) this.#end(stream, lapse);
+      else this.#noteHeld(stream, now);
     }
   }
 

@@ -4,9 +4,9 @@ import { configOf, type Env } from "../bindings/env.ts";
 import { closeSocket } from "../transport/relays.ts";
 import { Directory, ownReplica } from "./directory.ts";
 import type { Background } from "./fresh-cache.ts";
-import { checkLeases } from "./leases.ts";
+import { checkLeases, decodeLapses, type Lapses } from "./leases.ts";
 
-/** A question is a JSON array of leases. Its answer is an array of whether each holds, or null if that is unknown. */
+/** A question is a JSON array of leases. Its answer is from `encodeLapses`, or null if nothing is known. */
 const LINE_URL = "https://replica/v1/leases";
 /** A line that is quiet for this long after a question is given up, and the next question opens another. */
 const PATIENCE_MS = 3000;
@@ -26,7 +26,7 @@ export class LeaseLine {
   }
 
   /** Says of each lease whether it holds, or gives nothing if that cannot be found out in time. One question at a time. */
-  async ask(leases: Lease[]): Promise<boolean[] | undefined> {
+  async ask(leases: Lease[]): Promise<Lapses | undefined> {
     let deadline: Deadline | undefined;
     const late = new Promise<never>((_, reject) => {
       deadline = new Deadline(PATIENCE_MS, reject);
@@ -42,7 +42,7 @@ export class LeaseLine {
     this.#line = undefined;
   }
 
-  async #ask(leases: Lease[]): Promise<boolean[] | null> {
+  async #ask(leases: Lease[]): Promise<Lapses | null> {
     // Plain workerd has no limit on calls.
     if (configOf(this.#env).settings.selfHosted) return this.#askByCalls(leases);
     if (this.#line && (await this.#line)?.readyState !== WebSocket.OPEN) this.close();
@@ -50,13 +50,14 @@ export class LeaseLine {
     const socket = await this.#line;
     // For minutes after an upgrade, a replica may be too old to take a line.
     if (!socket) return this.#askByCalls(leases);
-    return new Promise((resolve) => {
+    const answer = await new Promise<unknown[] | null>((resolve) => {
       socket.addEventListener("message", ({ data }) => resolve(JSON.parse(data as string)), { once: true });
       socket.send(JSON.stringify(leases));
     });
+    return answer && decodeLapses(answer, leases.length);
   }
 
-  #askByCalls(leases: Lease[]): Promise<boolean[]> {
+  #askByCalls(leases: Lease[]): Promise<Lapses> {
     return checkLeases(this.#env, this.#ctx, new Directory(this.#env, this.#ctx), leases);
   }
 

@@ -244,7 +244,7 @@ describe("signing out", () => {
     expect((await client.step(url)).status).toBe(302);
     expect((await other.step(url)).status).toBe(200);
     expect((await send(at("auth", "/start?rd=one"), { headers: stolen })).headers.location).toContain("/authorization");
-    expect((await socket.closed)[0]).toBe(1008);
+    expect((await socket.closed).map(String)).toEqual(["1008", "the visitor signed out, or their sign-in expired"]);
   });
 
   test("has the provider ask again, until a sign-in has finished", async () => {

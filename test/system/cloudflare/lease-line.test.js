@@ -62,7 +62,7 @@ test.for(ROUTES)("an idle %s socket makes no more calls, and still ends when it 
   await moreQuestions(3);
   expect(count("call")).toBe(calls);
   await revoke();
-  expect((await socket.closed)[0]).toBe(1008);
+  expect((await socket.closed).map(String)).toEqual(["1008", "access was revoked"]);
 });
 
 test.for(ROUTES)("the line of a %s socket is closed with it", async ([, makeRoute]) => {

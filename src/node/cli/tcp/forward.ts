@@ -58,7 +58,7 @@ async function relay(socket: net.Socket, access: PreviewAccess, budget: Budget):
   socket.on("error", () => undefined);
   try {
     const cause = await forwardTcp(socket, { url: access.url, headers: await access.headers(), budget });
-    if (cause === "revoked") note("A connection was ended: its access was revoked.");
+    if (cause === "revoked") note("A connection was ended: its access has expired or was revoked.");
   } catch (error) {
     note(`A connection was refused: ${(error as Error).message}`);
     cutOff(socket);

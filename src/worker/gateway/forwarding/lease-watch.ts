@@ -1,4 +1,4 @@
-import { admissionDigest, type Lease } from "../../../core/access/lease.ts";
+import { admissionDigest, LAPSE_REASONS, type Lease } from "../../../core/access/lease.ts";
 import { sleep } from "../../../core/time/deadline.ts";
 import { steadyNow } from "../../../core/time/steady-clock.ts";
 import { CHECK_EVERY_MS, LeaseCheck, type LeasedStream } from "../../directory/lease-check.ts";
@@ -37,8 +37,8 @@ export function underLease(request: Admitted, answer: AppResponse): AppResponse 
 async function watch(request: Admitted, relay: Relay): Promise<void> {
   const { env, ctx } = request.visit;
   const check = new LeaseCheck<LeasedStream>(env, ctx, (_, why) => {
-    if (why === "revoked") relay.end(1008, "access was revoked");
-    else relay.end(1011, "access could not be checked");
+    if (why === "unchecked") relay.end(1011, "access could not be checked");
+    else relay.end(1008, LAPSE_REASONS[why]);
   });
   const stream = { lease: leaseOf(request), startedAt: steadyNow() };
   for (await sleep(CHECK_EVERY_MS); relay.isOpen(); await sleep(CHECK_EVERY_MS)) check.run([stream]);

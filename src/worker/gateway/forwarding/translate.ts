@@ -67,7 +67,7 @@ async function sendForTranslation(kind: Kind, request: Outgoing, next: Next<Outg
   return new Response(body, { status: response.status, headers, encodeBody: "manual" });
 }
 
-function pageOptionsOf({ route, destination, placement, asStranger }: Outgoing): Omit<PageOptions, "refused"> {
+function pageOptionsOf({ visit, route, destination, placement, asStranger }: Outgoing): Omit<PageOptions, "refused"> {
   const { addresses, port } = placement;
   const inCompanion = port !== addresses.port;
   return {
@@ -75,6 +75,8 @@ function pageOptionsOf({ route, destination, placement, asStranger }: Outgoing):
     inCompanion,
     prefix: inCompanion ? addresses.prefix : "",
     hasSession: isProtected(route),
+    admitted: !asStranger,
+    staleMs: visit.settings.cacheMs,
     reports: takesReports(destination) && !asStranger,
   };
 }

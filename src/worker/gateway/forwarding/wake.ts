@@ -26,8 +26,8 @@ async function afterFirstDial(request: Placed, tunnel: TunnelRef, next: Next<Pla
   const hold = await awaitFirstDial(visit, tunnel, route.label, request.hold);
   if (hold?.woken) {
     // The visitor's access may have ended during the wait.
-    const [holds] = await checkLeases(visit.env, visit.ctx, visit.directory, [leaseOf(request)]);
-    if (!holds) throw noSuchPreview();
+    const [lapse] = await checkLeases(visit.env, visit.ctx, visit.directory, [leaseOf(request)]);
+    if (lapse) throw noSuchPreview();
   }
   return next({ ...request, hold });
 }
