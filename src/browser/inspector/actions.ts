@@ -42,7 +42,7 @@ async function replay({ id }: RequestDetail): Promise<string> {
   say("Sent again. Waiting for the app…");
   const again = await call<InspectedRequest>(`requests/${id}/replay`, "POST");
   if (chosenRequest()?.id === id) location.assign(`#${again.id}`);
-  return `Replayed as request ${again.id}.`;
+  return "";
 }
 
 async function copy(request: RequestDetail): Promise<string> {

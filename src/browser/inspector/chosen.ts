@@ -38,18 +38,21 @@ export async function refreshChosen(): Promise<void> {
 }
 
 async function open(id: string): Promise<void> {
+  const previousId = chosenId;
   const ownTurn = choose(id);
   const answer = await load(id, false).catch((error: Error) => error);
   if (ownTurn !== turn) return;
-  // After a replay, the focus stays on its button.
-  const keepsFocus = byId("actions").contains(document.activeElement);
+  const followsReplay =
+    !(answer instanceof Error) && answer.replayOf === previousId && document.activeElement === byId("replay");
   if (answer instanceof Error) {
     drawPlaceholder(`Request ${id}`);
     say(answer.message);
   } else show(answer);
   setOpen(true);
   byId("detail").scrollTop = 0;
-  if (!keepsFocus || answer instanceof Error) byId("title").focus({ preventScroll: true });
+  // After a replay, the focus stays on its button.
+  if (followsReplay) say("Replayed. This is the new request.");
+  else byId("title").focus({ preventScroll: true });
 }
 
 function close(): void {

@@ -2,7 +2,7 @@
 import { failureOf } from "../../core/api/failure-wording.ts";
 import type { InspectedMessage } from "../../core/api/guest-types.ts";
 import type { RequestDetail } from "../../core/api/inspector-page.ts";
-import { byId, element, fillIfChanged, setNote, setText, soft } from "./dom.ts";
+import { byId, fillIfChanged, setNote, setText, soft } from "./dom.ts";
 import { indentJson } from "./indent-json.ts";
 import { clock, counted, hasMask, methodOf, readablePath, revealLabel, statusOf, withMasksMarked } from "./wording.ts";
 
@@ -39,24 +39,35 @@ export function drawPlaceholder(title: string): void {
 function factsOf({ id, at, port, firstByteMs, durationMs, replayOf }: RequestDetail): string {
   const facts = [
     `Request ${id}${replayOf ? `, a replay of ${replayOf},` : ""} to port ${port} at ${clock(at)}.`,
-    firstByteMs !== null && `First byte after ${firstByteMs} ms.`,
-    durationMs === null ? "Still open." : `Ended after ${durationMs} ms.`,
+    firstByteMs !== null && `First byte after ${firstByteMs}\u00a0ms.`,
+    durationMs === null ? "Still open." : `Ended after ${durationMs}\u00a0ms.`,
   ];
   return facts.filter(Boolean).join(" ");
 }
 
 function drawMessage(part: string, name: string, message: InspectedMessage | null): void {
   const { headers = [], bytes = 0, body } = message ?? {};
-  fillIfChanged(byId(`${part}-headers`), headers, () => {
-    if (headers.length === 0) return [];
-    const lines = headers.flatMap(([header, value]) => [soft(`${header}: `), ...withMasksMarked(`${value}\n`)]);
-    return [element("h3", {}, `${name} headers`), element("pre", {}, ...lines)];
-  });
-  fillIfChanged(byId(`${part}-body`), [bytes, body], () => {
-    if (bytes === 0) return [];
-    const heading = element("h3", {}, `${name} body `, soft(counted(bytes, "byte") + remarkOn(body)));
-    return [heading, body?.text && element("pre", {}, ...withMasksMarked(indentJson(body.text)))];
-  });
+  byId(`${part}-headers`).hidden = headers.length === 0;
+  byId(`${part}-body`).hidden = bytes === 0;
+  drawPart(`${part}-headers`, [`${name} headers`, ""], headers, () =>
+    headers.flatMap(([header, value]) => [soft(`${header}: `), ...withMasksMarked(`${value}\n`)]),
+  );
+  const text = body?.text ?? "";
+  const about = counted(bytes, "byte") + remarkOn(body);
+  drawPart(`${part}-body`, [`${name} body `, about], text, () => withMasksMarked(indentJson(text)));
+}
+
+/** A part that has been folded stays so, from one request to the next. */
+function drawPart(
+  id: string,
+  [title, about]: [string, string],
+  content: { length: number },
+  draw: () => (Node | string)[],
+): void {
+  const [summary, block] = [...byId(id).children] as [HTMLElement, HTMLElement];
+  fillIfChanged(summary, about, () => [title, soft(about)]);
+  fillIfChanged(block, content, draw);
+  block.hidden = content.length === 0;
 }
 
 function remarkOn(body: InspectedMessage["body"]): string {

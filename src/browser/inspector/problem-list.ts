@@ -12,6 +12,7 @@ export function showProblems(problems: Problem[]): void {
   const ordered = [...problems].sort((a, b) => kinds.indexOf(a.kind) - kinds.indexOf(b.kind) || +b.id - +a.id);
   views = new Map(ordered.map((problem) => [problem.id, views.get(problem.id) ?? new ProblemView(problem)]));
   for (const problem of ordered) views.get(problem.id)?.update(problem);
+  setText(byId("problem-count"), `${problems.length}, from visitors' browsers`);
   byId("problems").hidden = problems.length === 0;
   const roots = [...views.values()].map(({ root }) => root);
   arrange(byId("problem-list"), roots);

@@ -1,11 +1,14 @@
 import { LOGO_SVG } from "../../../core/look.ts";
 
+/** The answer comes first, since it says why a request failed. */
+const PARTS = ["response-body", "request-body", "request-headers", "response-headers"];
+
 /** The page's fixed parts. Its controls are never replaced, so they keep the focus. */
 export const BODY: string = `<header>${LOGO_SVG}<h1>Porthole inspector</h1><p id="state" class="bad" role="status"></p></header>
 <main>
 <div id="lists">
   <section id="problems" class="card" aria-labelledby="problems-title" hidden>
-    <h2 id="problems-title">Problems <span class="soft">as visitors' browsers report them</span></h2>
+    <h2 id="problems-title">Problems <span id="problem-count" class="soft"></span></h2>
     <div id="problem-list" class="scrolls"></div>
   </section>
   <section id="traffic" class="card" aria-labelledby="requests-title">
@@ -33,8 +36,7 @@ export const BODY: string = `<header>${LOGO_SVG}<h1>Porthole inspector</h1><p id
     </div>
     <p id="obstacle" class="soft" hidden></p>
     <p id="outcome" role="status"></p>
-    <div id="response-body"></div><div id="request-body"></div>
-    <div id="request-headers"></div><div id="response-headers"></div>
+    ${PARTS.map((id) => `<details id="${id}" open><summary></summary><pre></pre></details>`).join("")}
     <details id="command"><summary>The curl command</summary><pre id="curl"></pre></details>
   </div>
 </section>

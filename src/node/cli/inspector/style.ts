@@ -8,7 +8,6 @@ header .logo{width:1.6rem;height:1.6rem;color:var(--accent)}
 h1{margin:0 auto 0 0;font-size:1rem}
 h2{margin:0;font-size:1rem}
 h2 .soft{margin-left:.3rem;font-size:.85rem}
-h3{margin:1.1rem 0 .35rem;font-size:.875rem}
 p{margin:0}
 main{flex:1;min-height:0;display:grid;grid-template:minmax(0,1fr)/repeat(2,minmax(0,1fr));gap:.75rem;padding:.75rem 1rem 1rem}
 .card{background:var(--card);border:1px solid var(--line);border-radius:12px}
@@ -25,7 +24,7 @@ const CONTROLS = `
 button,input[type=search]{min-height:44px;padding:0 .85rem;border:1px solid var(--line);border-radius:8px;background:var(--card);color:inherit;font:inherit}
 input[type=search]{flex:1;min-width:0;border-color:var(--soft)}
 ::placeholder{color:var(--soft)}
-button{color:var(--accent);font-weight:600;cursor:pointer}
+button{color:var(--accent);font-weight:500;cursor:pointer}
 button:hover{border-color:var(--accent)}
 .primary{border-color:var(--accent);background:var(--accent);color:var(--on-accent)}
 label{display:flex;align-items:center;gap:.4rem;min-height:44px;cursor:pointer}
@@ -68,8 +67,10 @@ const DETAIL = `
 #close{flex:none}
 .callout,#outcome:not(:empty){margin-top:.75rem;padding:.6rem .75rem;border-left:3px solid var(--accent);border-radius:4px;background:var(--page)}
 #failure{border-color:var(--bad)}
-#obstacle,#command{margin-top:.6rem}
-#command summary{padding:.72rem 0;font-weight:600}`;
+#facts,#obstacle{margin-top:.4rem}
+#outcome{margin-bottom:.4rem}
+#chosen summary{padding:.85rem 0 .5rem;font-weight:600}
+#chosen summary::marker{color:var(--soft)}`;
 
 /** A request covers the lists, which stay laid out beneath it, and so keep their place. */
 const NARROW = `

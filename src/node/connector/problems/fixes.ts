@@ -5,9 +5,11 @@ import type { DialPolicy } from "../relay/destinations.ts";
 type Facts = Pick<Problem, "kind" | "port" | "status" | "wantedPort">;
 
 /** What to do about a problem. A model will take this as advice, so it is made of numbers and fixed words only. */
-export function fixFor(facts: Facts, url: string | undefined, policy: DialPolicy): string {
+export function fixFor(facts: Facts, { url, stack }: Problem["untrusted"], policy: DialPolicy): string {
   const { kind, status, port, wantedPort } = facts;
   if (wantedPort) return fixForPort(port, wantedPort, policy);
+  if (kind === "exception" && !stack)
+    return "Nothing caught this, and it has no stack. Look for where that page throws or rejects with this value.";
   if (kind === "exception")
     return "Nothing caught this. Start at the top of the stack, whose lines count in the code as served.";
   if (kind === "console") return "The page logged this as an error. Find the call, and mend what it complains of.";

@@ -49,7 +49,7 @@ export class Problems {
       count: (earlier?.count ?? 0) + 1,
       firstAt: earlier?.firstAt ?? now,
       lastAt: now,
-      fix: fixFor(facts, untrusted.url, this.#policy),
+      fix: fixFor(facts, untrusted, this.#policy),
       untrusted,
     };
     this.#unmasked.set(
