@@ -107,7 +107,7 @@ test("a hostile sibling cannot read, overwrite or ride the session", async () =>
     };
   }, victim);
   await page.evaluate("Object.assign(document.forms[0], { target: '' }).submit()");
-  await page.getByText("origin_refused").waitFor();
+  await page.getByText("origin_refused").waitFor({ state: "attached" });
 
   expect(outcomes.fetch).toBe("blocked");
   expect(outcomes.webSocket).toBe("error");

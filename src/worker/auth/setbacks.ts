@@ -1,3 +1,4 @@
+import { isFramed } from "../../core/access/fetch-metadata.ts";
 import { PortholeError } from "../../core/errors.ts";
 import { publicOrigin } from "../../core/settings/settings.ts";
 import { loginUrl, type ReturnTarget } from "../identity/grants.ts";
@@ -21,11 +22,13 @@ export async function answerSetback(visit: Visit, error: unknown, { to, trip, se
   const kind = setback ?? setbackOf(visit, error);
   // A provider that remembers a refused account would refuse it again at once.
   const offersSwitch = to && (kind === "denied" || kind === "failed");
+  // Any site may frame this page, so there it names nobody.
+  const held = isFramed(visit.request.headers) ? [] : await readSso(visit);
   const page = setbackPage(error, kind, {
     trip,
     address: to && publicOrigin(visit.settings, to.label) + to.path,
     switchUrl: offersSwitch ? loginUrl(visit, to.label, to.path, { switch: "1" }) : undefined,
-    identity: (await readSso(visit)).find(({ identity }) => identity)?.identity,
+    identity: held.find(({ identity }) => identity)?.identity,
   });
   return errorResponse(visit.request, error, page);
 }

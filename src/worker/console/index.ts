@@ -7,7 +7,7 @@ import { safeReturnPath } from "../../core/http/paths.ts";
 import { queryOf } from "../../core/http/query.ts";
 import { apiIsOn, publicOrigin } from "../../core/settings/settings.ts";
 import { managerFor } from "../directory/manage.ts";
-import { beginLogin, CALLBACK_PATH, redeemGrant, START_PATH } from "../identity/grants.ts";
+import { answerStaleGrant, beginLogin, CALLBACK_PATH, redeemGrant, START_PATH } from "../identity/grants.ts";
 import { asPortholeError } from "../logging/log.ts";
 import { errorResponse } from "../pages/error.ts";
 import { redirect } from "../pages/layout.ts";
@@ -44,8 +44,12 @@ webConsole.get(START_PATH, ({ env: { visit }, req }) =>
   visit.settings.oidc ? beginLogin(visit, LABEL, queryOf(req.url).path ?? "/") : redirect("/login"),
 );
 webConsole.get(CALLBACK_PATH, async ({ env: { visit } }) => {
-  const { signIn, url } = await redeemGrant(visit, LABEL, LABEL);
-  return redirect(url, [await sessionCookie(visit, { by: "login", ref: signIn })]);
+  try {
+    const { signIn, url } = await redeemGrant(visit, LABEL, LABEL);
+    return redirect(url, [await sessionCookie(visit, { by: "login", ref: signIn })]);
+  } catch (error) {
+    return answerStaleGrant(visit, LABEL, error);
+  }
 });
 webConsole.get("/login", async ({ env: { visit }, req }) => {
   const signedOut = "signed-out" in queryOf(req.url) && !(await findActor(visit));

@@ -64,6 +64,10 @@ const SETBACKS = {
   ],
   slow: ["Sign-in took too long", "A sign-in has to be finished within 10 minutes."],
   spent: ["This sign-in is over", "It was used already, or is out of date. That can happen after Back or a reload."],
+  needless: [
+    "You are already signed in",
+    "This page is left over from signing in. That can happen after Back or a reload.",
+  ],
   down: [
     "Sign-in is unavailable",
     "The sign-in service is not working just now. Wait a moment. If it lasts, tell whoever sent you here.",
@@ -94,10 +98,11 @@ export interface WayOn {
 /** Nothing here goes on by itself, so a failure that lasts cannot become a loop. */
 export function setbackPage(error: PortholeError, setback: Setback, way: WayOn): Partial<Page> {
   const { address, trip, switchUrl, identity } = way;
-  const [title, explanation] = SETBACKS[setback];
+  const isNeedless = identity !== undefined && (setback === "spent" || setback === "slow");
+  const [title, explanation] = SETBACKS[isNeedless ? "needless" : setback];
   const mayBeSignedIn = identity !== undefined || setback === "stale";
   return {
-    title: identity && setback === "spent" ? "You are already signed in" : title,
+    title,
     script: RESTORE_ADDRESS,
     body: html`<p>${explanation}</p>
 ${identity && html`<p>You are signed in as <strong>${displayName(identity)}</strong>.</p>`}

@@ -24,7 +24,7 @@ export function notSignedInPage(): Response {
   return renderPage({
     title: "You are not signed in",
     body: html`<p>To sign in, open the address of a preview.</p>
-<p class="soft">If you signed in earlier, that may happen without a question. Sign out to be asked.</p>
+<p class="soft">The sign-in service may still remember you, and let you in without asking. To make it ask, sign out.</p>
 <form method="post" action="/logout"><button class="secondary">Sign out</button></form>`,
   });
 }

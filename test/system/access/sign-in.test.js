@@ -195,6 +195,21 @@ describe("detours", () => {
     expect(text).not.toContain(at("one"));
   });
 
+  test("a failed sign-in names who is signed in, but not in a frame", async () => {
+    const client = newClient();
+    await client.open(at("one"));
+    const textIn = async (place) =>
+      (await client.step(at("auth", "/auth/callback"), { headers: { "sec-fetch-dest": place } })).text;
+    expect(await textIn("document")).toContain(MEMBER.email);
+    expect(await textIn("iframe")).not.toContain(MEMBER.email);
+  });
+
+  test("a grant that the console refuses leads on too", async () => {
+    const { code, text } = await newClient().step(at("console", "/__mitos_auth/cb?grant=old&path=/deep"));
+    expect(code).toBe("invalid_grant");
+    expect(text).toContain(`href="${at("console", "/deep")}"`);
+  });
+
   test("the page of a refused grant does not hold it, and leads nowhere else", async () => {
     const url = new URL(await newClient().open(at("one"), "/__mitos_auth/cb"));
     url.searchParams.set("path", "@other.example");
