@@ -5,6 +5,7 @@ import { freePort } from "../../scripts/lib/processes.mjs";
 import { startApp } from "../support/app.js";
 import { browserPerFile } from "../support/browser.js";
 import { startGatewayElsewhere } from "../support/elsewhere.js";
+import { startSite } from "../support/site.js";
 import { expectUsable } from "../support/usable.js";
 
 const MEMBER = "member@acme.example";
@@ -54,6 +55,31 @@ async function signedIn(address = addressWith(1)) {
   await appOpens(visit.page);
   return visit;
 }
+
+test("a form that is sent after the sign-in has ended is not lost", async () => {
+  const form = '<form method="post" action="/save"><textarea name="text"></textarea><button>Save</button></form>';
+  const site = await startSite({ "/review": form });
+  const upstream = `http://127.0.0.1:${site.port}`;
+  await gateway.sync([{ label: "form", sandboxID: "form", port: 1, upstream, orgID: "acme", sharing: "org" }], "form");
+  const { page } = await atProvider(`${gateway.origin("form")}/review`);
+  await press(page, MEMBER);
+  await page.locator("textarea").fill("typed");
+  await page.context().clearCookies();
+  await press(page, "Save");
+  await heading(page, "Your form was not sent");
+  await expectUsable(page, "form-login");
+
+  const opened = page.context().waitForEvent("page");
+  await follow(page, "Sign in");
+  const tab = await opened;
+  await press(tab, MEMBER);
+  await tab.locator("textarea").waitFor();
+  expect(site.asked).not.toContain("/save");
+  await press(page, "Back to your form");
+  await expect.poll(() => page.locator("textarea").inputValue()).toBe("typed");
+  await press(page, "Save");
+  await heading(page, "at /save");
+});
 
 describe("the address that was asked for", () => {
   test.each([1100, 6000])(
