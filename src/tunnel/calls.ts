@@ -13,6 +13,8 @@ export interface CallInputs {
   problem: ProblemReport;
   /** A call from outside the sandbox has named `warm` for the preview of this port. */
   warm: { port: number };
+  /** Somebody looks at a preview, and wants to know whether its port is open. */
+  listening: { port: number };
 }
 
 export type CallName = keyof CallInputs;

@@ -50,10 +50,10 @@ async function answerTo(page, cause) {
   return answer.status();
 }
 
-async function enterPin(page, pin) {
+async function enterPin(page, pin, landing = "Orders") {
   await page.locator("input[name=pin]").fill(pin);
   await page.keyboard.press("Enter");
-  await page.getByRole("heading", { name: "Orders" }).waitFor();
+  await page.getByRole("heading", { name: landing }).waitFor();
 }
 
 test("a socket's end tells the visitor, under a strict policy, and leaves the page as it is", async () => {
@@ -117,7 +117,7 @@ test("a visitor whose PIN was changed gets back in through a new tab, and keeps 
 
   const opened = page.context().waitForEvent("page");
   await notice.getByRole("link", { name: "Enter the PIN" }).click();
-  await enterPin(await opened, pin);
+  await enterPin(await opened, pin, "You are back in");
   await comeBack(page);
   await notice.waitFor({ state: "detached" });
   expect(await page.getByLabel("Note").inputValue()).toBe("half a thought");

@@ -154,6 +154,18 @@ test("an action after the session has ended says that it was not done, and signi
   expect(page.url()).toBe(question);
 });
 
+test("reloading the page that says so does not do the action after all", async () => {
+  const preview = await site.expose("acme-box", { label: "later" });
+  const page = await site.signIn("member@acme.example", `/previews/${preview.id}/revoke`);
+  const [session] = (await page.context().cookies()).filter(({ name }) => name === "__Host-porthole");
+  await page.context().clearCookies({ name: session.name });
+  await page.getByLabel("Reason").fill("Too late");
+  await follow(page.getByRole("button", { name: "Revoke preview" }));
+  await page.context().addCookies([session]);
+  await page.reload();
+  expect(await statusOf(preview)).toBe("active");
+});
+
 test("an action on a preview that has just ended says that nothing was changed", async () => {
   const { id } = await site.expose("acme-box", { label: "gone" });
   const page = await site.openWithKey(`/previews/${id}`);

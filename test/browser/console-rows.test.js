@@ -57,7 +57,12 @@ test("a row says what a visitor would meet, and the earliest end", async () => {
   onTestFinished(() => brief.connector.stop());
   await api("POST", "/v1/sandboxes", { id: "asleep", orgId: "acme" });
   await api("POST", "/v1/sandboxes", { id: "paused", orgId: "acme" });
-  const long = await site.expose("brief", { label: "state-long", sharing: "link", linkTtlSeconds: 86_400 });
+  const long = await site.expose("brief", {
+    label: "state-long",
+    port: site.appPort,
+    sharing: "link",
+    linkTtlSeconds: 86_400,
+  });
   await site.expose("acme-box", { label: "state-link", sharing: "link", linkTtlSeconds: 1800, ttlSeconds: 7200 });
   await site.expose("acme-box", { label: "state-pin", sharing: "pin", linkTtlSeconds: 1800, ttlSeconds: 7200 });
   await site.expose("acme-box", { label: "state-closed", sharing: "pin", allowedEmails: ["qa@acme.example"] });
@@ -70,6 +75,7 @@ test("a row says what a visitor would meet, and the earliest end", async () => {
   const page = await site.openWithKey("/?search=state-");
 
   expect(await cell(page, "state-long", "Now")).toBe("Online");
+  expect(await cell(page, "state-pin", "Now")).toBe("No app\nNothing listens on its port");
   expect(await cell(page, "state-paused", "Now")).toBe("Paused\nIts sandbox is disabled");
   expect(await cell(page, "state-asleep", "Now")).toBe("Offline\nIts connector is not connected");
   expect(await cell(page, "state-linkless", "Now")).toMatch(/^No link/);

@@ -73,7 +73,7 @@ test("a form that is sent after the sign-in has ended is not lost", async () => 
   await follow(page, "Sign in");
   const tab = await opened;
   await press(tab, MEMBER);
-  await tab.locator("textarea").waitFor();
+  await heading(tab, "You are back in");
   expect(site.asked).not.toContain("/save");
   await press(page, "Back to your form");
   await expect.poll(() => page.locator("textarea").inputValue()).toBe("typed");

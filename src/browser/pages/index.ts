@@ -29,6 +29,14 @@ function forgetPost(address: string): void {
   history.replaceState(null, "", address);
 }
 
+/** Without access, going back can load a refusal in the form's place. So the first press then only warns. */
+async function goBackOnceIn(): Promise<void> {
+  const warning = find("[data-not-yet][hidden]");
+  const answer = warning && (await fetch(warning.dataset.notYet as string).catch(() => undefined));
+  if (warning && !answer?.ok) warning.hidden = false;
+  else history.back();
+}
+
 const waiting = find("[data-retry]");
 if (waiting) retryUntilTheAppAnswers(Number(waiting.dataset.retry));
 
@@ -50,7 +58,7 @@ if (refusedForm) {
 const back = find("[data-back]");
 if (back && history.length > 1) {
   back.hidden = false;
-  back.addEventListener("click", () => history.back());
+  back.addEventListener("click", goBackOnceIn);
 }
 
 const pinForm = find<HTMLFormElement>("form[data-path]");

@@ -75,7 +75,7 @@ export class Connector {
     const client = new Porthole({ url: options.url, token: options.token, fetch: nodeFetch });
     this.warming = new Warming({ client, relay: this.relay, policy: options.policy, traffic: this.#traffic });
     this.relay.preloadsFor = (head, status) => this.warming.noteAnswer(head, status);
-    this.#callHandlers = callHandlers(this);
+    this.#callHandlers = callHandlers({ problems: this.problems, warming: this.warming, policy: options.policy });
   }
 
   /** Keeps the tunnel up until `stop`. Rejects when redialling cannot help. */

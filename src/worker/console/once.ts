@@ -7,7 +7,9 @@ import type { Visit } from "../visit/visit.ts";
 import { LABEL } from "./context.ts";
 import { sessionMark } from "./session.ts";
 
-const SHARED_MS = 30_000;
+/** Long enough for a double click. A later one is meant. */
+const SHARED_MS = 3000;
+const PATIENCE_MS = 30_000;
 
 const recent = new BoundedMap<string, { result: Promise<unknown>; until: number }>(100);
 
@@ -42,7 +44,7 @@ function keyOf(visit: Visit, formId: string): string {
 function awaitOtherRequest<T>(result: Promise<T>): Promise<T> {
   return new Promise((resolve, reject) => {
     const giveUp = (): void => reject(new PortholeError("gateway_unavailable", "The gateway did not answer in time."));
-    const deadline = new Deadline(SHARED_MS, giveUp);
+    const deadline = new Deadline(PATIENCE_MS, giveUp);
     result.then(resolve, reject).finally(() => deadline.clear());
   });
 }

@@ -31,5 +31,5 @@ export function pathTo(path: string, parameters: Record<string, string | undefin
 
 /** A pasted link is found by its host. The rest is a credential, which must not travel on in the console's URLs. */
 export function withoutTokens(search: string | undefined): string | undefined {
-  return search?.replace(/\/exposed\/tk_\S*|[?&]token=\S*/g, "");
+  return search?.replace(/(?:\/exposed\/)?\btk_[\w-]{20}\S*|[?&]token=\S*/g, "");
 }

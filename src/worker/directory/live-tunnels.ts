@@ -1,11 +1,16 @@
 import type { ListedRoute, Preview, Sandbox } from "../../core/api/types.ts";
-import { tunnelOf } from "../../core/routes/route.ts";
+import { type Route, tunnelOf, upstreamBase } from "../../core/routes/route.ts";
 import { sleep } from "../../core/time/deadline.ts";
 import { type TunnelStatus, tunnelFor } from "../bindings/objects.ts";
 import type { Visit } from "../visit/visit.ts";
 import { withStatus } from "./manage.ts";
 
-type Row = Sandbox | Preview | ListedRoute;
+/** What a look adds to a preview's or a route's row. It is unknown where the connector cannot tell. */
+export interface Looked {
+  listening?: boolean | undefined;
+}
+
+type Row = Sandbox | ((Preview | ListedRoute) & Looked);
 
 /** A page of the console has no more rows than this. */
 const MOST_ROWS = 100;
@@ -21,12 +26,17 @@ export async function withLiveTunnels<Lists extends Row[][]>(visit: Visit, ...li
   const fresh = new Map<Row, Row>();
 
   async function refresh(row: Row): Promise<void> {
-    const id = isSandbox(row) ? row.id : await tunnelBehind(visit, row.label);
+    // A route may lead through another sandbox's tunnel, which its row does not say.
+    const route = isSandbox(row) ? undefined : await visit.directory.find("route", row.label);
+    const id = isSandbox(row) ? row.id : route && tunnelOf(route.via ?? visit.settings.via);
     if (id === undefined) return;
     const look = looks.get(id) ?? tunnelFor(visit.env, id).status(isSandbox(row) ? row.connections : "some");
     looks.set(id, look);
     const status = await look;
     fresh.set(row, isSandbox(row) ? withStatus(row, status) : { ...row, connected: status.connections > 0 });
+    if (!isSandbox(row) && route && status.connections > 0) {
+      fresh.set(row, { ...row, listening: await isListening(visit, id, route) });
+    }
   }
 
   // Only a Tunnel can have reported a row as connected, so none is made by this.
@@ -40,8 +50,12 @@ function isSandbox(row: Row): row is Sandbox {
   return "connections" in row;
 }
 
-/** A route may lead through another sandbox's tunnel, which its row does not say. */
-async function tunnelBehind({ directory, settings }: Visit, label: string): Promise<string | undefined> {
-  const route = await directory.find("route", label);
-  return route && tunnelOf(route.via ?? settings.via);
+/** Only for a web app on the sandbox's own loopback. A database would log the connection that finds it out. */
+async function isListening({ directory, env }: Visit, tunnelId: string, route: Route): Promise<boolean | undefined> {
+  if (route.protocol === "tcp" || upstreamBase(route) !== undefined || tunnelId !== route.sandboxId) return undefined;
+  const sandbox = await directory.find("sandbox", tunnelId);
+  if (!sandbox) return undefined;
+  const outcome = await tunnelFor(env, tunnelId).call(sandbox.epoch, "listening", { port: route.port });
+  const { listening } = ("result" in outcome ? outcome.result : {}) as Record<string, unknown>;
+  return typeof listening === "boolean" ? listening : undefined;
 }

@@ -3,7 +3,7 @@ import { html } from "hono/html";
 import type { PortholeError } from "../../core/errors.ts";
 import { errorFooter } from "./details.ts";
 import { NEW_TAB_BUTTON } from "./error.ts";
-import type { Page } from "./layout.ts";
+import { type Page, renderPage } from "./layout.ts";
 
 /** `path` is the page that was asked for. */
 export function pinPage(error: PortholeError, action: string, path: string, problem?: string): Partial<Page> {
@@ -20,6 +20,14 @@ export function pinPage(error: PortholeError, action: string, path: string, prob
 ${problem && html`<p class="problem" id="problem" role="alert">${problem}</p>`}
 <button>Open the preview</button></form>${errorFooter(error)}`,
   };
+}
+
+export function backInPage(): Response {
+  return renderPage({
+    title: "You are back in",
+    body: html`<p>Close this tab, and carry on in the one that you came from.</p>
+<a class="button secondary" href="/">Open the preview here</a>`,
+  });
 }
 
 /** For a frame in which a sign-in, a PIN or a change of account would not work, or would not be safe. */

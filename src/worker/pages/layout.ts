@@ -16,6 +16,8 @@ export interface Page {
   style?: string;
   /** A constant, never made from a request. The page has to work without it. */
   script?: string | undefined;
+  /** Whether its script may make requests to the page's own origin. */
+  callsOwnOrigin?: boolean;
   /** A full-width page instead of a centred card. */
   wide?: boolean;
   /** Whether a form's answer may redirect to another origin. */
@@ -51,6 +53,7 @@ ${script && html`<script>${raw(script)}</script>`}</html>`;
     "default-src 'none'",
     `style-src ${hashSourceOf(style)}`,
     ...(script ? [`script-src ${hashSourceOf(script)}`] : []),
+    ...(page.callsOwnOrigin ? ["connect-src 'self'"] : []),
     "img-src data:",
     "base-uri 'none'",
     ...(formsMayLeave ? [] : ["form-action 'self'"]),

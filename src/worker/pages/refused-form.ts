@@ -7,17 +7,26 @@ import type { Markup, Page } from "./layout.ts";
 import type { State } from "./states.ts";
 
 /** How a visitor whose access has ended can have it again. */
-export type WayIn = "link" | "pin" | "pin in a frame" | "login";
+export interface WayIn {
+  by: "link" | "pin" | "login" | "reloading the frame";
+  /** A path that asks for the credential and nothing else, where the preview has one. */
+  door: string | undefined;
+}
 
 const BACK = html`<button type="button" data-back hidden>Back to your form</button>`;
 const SECONDARY_BACK = html`<button type="button" class="secondary" data-back hidden>Back to your form</button>`;
+const COPY_IT = "Go back, and copy what you typed.";
 const STILL_THERE = "Your browser normally keeps what you typed, unless you reload.";
 
-export function refusedFormPage(error: PortholeError, state: State, wayIn?: WayIn): Pick<Page, "title" | "body"> {
+export function refusedFormPage(error: PortholeError, state: State, wayIn?: WayIn): Partial<Page> {
   const [title, advice] = mayHaveArrived(error)
     ? ["Your form may have been saved", mayHaveBeenSaved()]
-    : ["Your form was not sent", wayIn ? afterAccessEnded(wayIn) : notSent(state)];
-  return { title, body: html`<div data-refused-form>${advice}</div>${errorFooter(error)}` };
+    : ["Your form was not sent", notSent(error, state, wayIn)];
+  return {
+    title,
+    callsOwnOrigin: !!wayIn?.door,
+    body: html`<div data-refused-form>${advice}</div>${errorFooter(error)}`,
+  };
 }
 
 /** Where the gateway does not know, it must not say that nothing happened. */
@@ -31,31 +40,44 @@ function mayHaveBeenSaved(): Markup {
 <div class="buttons">${inNewTab("Look in a new tab")}${SECONDARY_BACK}</div>`;
 }
 
-function notSent({ happened, next, retry }: State): Markup {
-  const again = retry && "Then go back, and send the form again.";
+function notSent({ code }: PortholeError, state: State, wayIn: WayIn | undefined): Markup {
+  if (wayIn) return wayIn.by === "reloading the frame" ? inFrameOnOtherSite() : afterAccessEnded(wayIn);
+  if (/^(?:not_found|expired|token_expired)$/.test(code)) {
+    return goBack("This preview or your link has ended, or may have.", `${COPY_IT} ${state.next}`);
+  }
+  const next = state.retry === "by itself" ? "Wait a moment." : state.next;
+  return goBack(state.happened, state.retry ? `${next} Then go back, and send the form again.` : next);
+}
+
+function goBack(happened: string, next: string): Markup {
   return html`<p>${happened} Nothing has been saved.</p>
-<p class="soft">${retry === "by itself" ? "Wait a moment." : next} ${again} ${STILL_THERE}</p>
+<p class="soft">${next} ${STILL_THERE}</p>
 <div class="buttons">${BACK}</div>`;
 }
 
-/** The visitor gets in first and goes back afterwards: without access, the form's page may not load again. */
-function afterAccessEnded(wayIn: WayIn): Markup {
-  const [step, button] = STEPS[wayIn];
-  const then = wayIn === "pin in a frame" ? "Go" : "Return to this tab, go";
-  return html`<p>Your visit had ended, so nothing has been saved.</p>
-<ol><li>${step}</li><li>${then} back to your form, and send it again.</li></ol>
-<p class="soft">${STILL_THERE} If you did not fill in a form, you can close this page.</p>
-<div class="buttons">${button}${button ? SECONDARY_BACK : BACK}</div>`;
+/** Such a frame has cookies of its own, so a new tab would not let it in. */
+function inFrameOnOtherSite(): Markup {
+  return goBack("Your visit had ended.", `${COPY_IT} Then reload the whole page, and fill in the form again.`);
 }
 
-const STEPS: Record<WayIn, [step: string, button?: Markup]> = {
+/** The visitor gets in first and goes back afterwards: without access, the form's page may not load again. */
+function afterAccessEnded({ by, door }: WayIn): Markup {
+  const [step, label] = STEPS[by as keyof typeof STEPS];
+  const button = label && inNewTab(label, door);
+  return html`<p>Your visit had ended, so nothing has been saved.</p>
+<ol><li>${step}</li><li>Only then return to this tab, go back to your form, and send it again.</li></ol>
+<p class="soft">${STILL_THERE} If you did not fill in a form, you can close this page.</p>
+${door && html`<p class="problem" role="alert" data-not-yet="${door}" hidden>You are not back in yet, so going back now may lose what you typed. Press the button again to go all the same.</p>`}
+<div class="buttons">${button}${SECONDARY_BACK}</div>`;
+}
+
+const STEPS: Record<"link" | "pin" | "login", [step: string, button?: string]> = {
   link: ["In a new tab, open the link that you were sent. If it has expired, ask its sender for a new one."],
-  pin: ["Enter the PIN again, in a new tab.", inNewTab("Enter the PIN")],
-  // A frame on another site has cookies of its own, so a new tab would not let it in.
-  "pin in a frame": ["Enter the PIN again.", html`<a class="button" href="/" data-form-page>Enter the PIN</a>`],
-  login: ["Sign in again, in a new tab.", inNewTab("Sign in")],
+  pin: ["Enter the PIN again, in a new tab.", "Enter the PIN"],
+  login: ["Sign in again, in a new tab.", "Sign in"],
 };
 
-function inNewTab(text: string): Markup {
-  return html`<a class="button" href="/" target="_blank" rel="noopener" data-form-page>${text}</a>`;
+/** Without a `path`, it leads to the page that held the form. */
+function inNewTab(text: string, path?: string): Markup {
+  return html`<a class="button" href="${path ?? "/"}" target="_blank" rel="noopener" ${!path && "data-form-page"}>${text}</a>`;
 }

@@ -14,7 +14,7 @@ export function signedInPage(identity: Identity): Response {
 export function signedOutPage(): Response {
   return renderPage({
     title: "You are signed out",
-    body: html`<p>Previews that need a sign-in will ask for it again. Those that you opened with a link or a PIN stay open.</p>
+    body: html`<p>To sign in again, also with another account, open the address of a preview. Those that you opened with a link or a PIN stay open.</p>
 <p class="soft">The account that you used, such as your work account, may still be signed in on other sites. On a shared computer, sign out of it too.</p>`,
   });
 }

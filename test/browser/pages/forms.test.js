@@ -2,6 +2,7 @@
 import http from "node:http";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { listenOn } from "../../../scripts/lib/processes.mjs";
+import { startSite } from "../../support/site.js";
 import { expectUsable } from "../../support/usable.js";
 import { enterPin, heading, stagePerFile } from "./setup.js";
 
@@ -58,12 +59,11 @@ describe("after the session has ended", () => {
     expect(app.saved).toEqual([TYPED]);
   });
 
-  test("on the pin tier, a button leads to the PIN, and then to the form's page", async () => {
+  test("on the pin tier, a button leads to the PIN, even where the form's page is open to all", async () => {
     const [app, page] = await Promise.all([startFormApp(), stage.newPage()]);
-    const { url, pin } = await stage.box.expose({ port: app.port, sharing: "pin" });
-    await page.goto(`${url}/reviews/7?draft=1`);
-    await enterPin(page, pin);
-    await sendAfter(page, () => page.context().clearCookies());
+    const { url, pin } = await stage.box.expose({ port: app.port, sharing: "pin", openPaths: ["/"] });
+    await page.goto(url);
+    await sendAfter(page, () => undefined);
     await heading(page, "Your form was not sent");
     await expectUsable(page, "form-pin");
 
@@ -71,10 +71,34 @@ describe("after the session has ended", () => {
     await page.getByRole("link", { name: "Enter the PIN" }).click();
     const tab = await opened;
     await enterPin(tab, pin);
-    await heading(tab, "Review");
-    expect(tab.url()).toBe(`${url}/reviews/7?draft=1`);
+    await heading(tab, "You are back in");
+    await expectUsable(tab, "back-in");
     await goBackAndSave(page);
     expect(app.saved).toEqual([TYPED]);
+  });
+
+  test("going back before the visitor is in again brings a warning first", async () => {
+    const [app, page] = await Promise.all([startFormApp(), stage.newPage()]);
+    await page.goto((await stage.box.expose({ port: app.port })).shareUrl);
+    await sendAfter(page, () => page.context().clearCookies());
+    await page.getByRole("button", { name: "Back to your form" }).click();
+    await page.getByText("You are not back in yet").waitFor();
+    await expectUsable(page, "form-not-yet");
+    await page.getByRole("button", { name: "Back to your form" }).click();
+    await heading(page, "Review");
+  });
+
+  test("in a frame of a listed site, the visitor is not sent to a tab, whose session would not count there", async () => {
+    const [app, portal, page] = await Promise.all([startFormApp(), startSite(), stage.newPage()]);
+    const outer = await stage.box.expose({ port: portal.port, sharing: "public" });
+    const { shareUrl } = await stage.box.expose({ port: app.port, embedOrigins: [outer.url] });
+    portal.files["/"] = `<iframe src="${shareUrl}" width="400" height="600"></iframe>`;
+    await page.goto(outer.url);
+    const frame = page.frameLocator("iframe");
+    await sendAfter(frame, () => page.context().clearCookies());
+    await frame.getByText("reload the whole page").waitFor();
+    await frame.getByRole("button", { name: "Back to your form" }).click();
+    await expect.poll(() => frame.locator("textarea").inputValue()).toBe(TYPED);
   });
 
   test("a reload sends nothing, even once the visitor is back in", async () => {

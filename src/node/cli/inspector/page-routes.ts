@@ -41,7 +41,7 @@ export function pageRoutes(connector: Connector): Hono<LocalEnv> {
   return routes;
 }
 
-/** A browser sets both headers, and no page can. So a tool that was merely handed the address gets only masked text. */
+/** A browser sets both headers, and no page can. That keeps other pages out, but not a local program that has the address. */
 function requireOwnScript({ headers }: IncomingMessage): void {
   if (headers.origin === `http://${headers.host}` && headers["sec-fetch-site"] === "same-origin") return;
   throw new PortholeError("forbidden", "Masked values are shown only on the inspector's page, in a browser.");

@@ -13,8 +13,11 @@ const ERROR_KEY = /(?:errors?|^err|^extensions)$/i;
 const MESSAGE_KEY = /^(?:messages?|msg|reason|code|type|_errors)$/i;
 /** Validators repeat what they were given under these. */
 const INPUT_KEY = /value|input|given|received|actual|provided|expected/i;
-const COMPLAINT =
-  /^(?:required|invalid|missing|expired|incorrect|wrong|blank|empty|taken|weak|short|long|must|should|cannot|not|too|mismatch|revoked|unknown|malformed)$/i;
+const FAULTS = "required|invalid|missing|expired|incorrect|wrong|blank|empty|taken|weak|revoked|unknown|malformed";
+const COMPLAINT = new RegExp(
+  `^(?:${FAULTS})\\b|\\b(?:${FAULTS})\\W*$|\\btoo (?:short|long|common|simple)\\b|^(?:must|should|cannot|(?:does|is) not)\\b`,
+  "i",
+);
 const PLAIN_WORD =
   /^(?:\p{L}[\p{Ll}\p{M}]{0,19}|\p{Lu}{2,10}|\d{1,3}|[\p{Lo}\p{Lm}\p{M}\d]*\p{Lo}[\p{Lo}\p{Lm}\p{M}]*)$/u;
 /** A sentence has spaces, unless its script does without them. */
@@ -26,9 +29,10 @@ export function isErrorMessage(value: string, path: KeyPath, source: Source): bo
   if (source === "request" || value.length > LONGEST_MESSAGE || INPUT_KEY.test(path.at(-1) ?? "")) return false;
   const words = value.split(/[\s\p{P}]+/u).filter(Boolean);
   if (!words.every((word) => PLAIN_WORD.test(word))) return false;
-  const complains = words.some((word) => COMPLAINT.test(word));
-  // Among a form's errors, a sentence in any language will do. Elsewhere it could be a passphrase.
-  if (isFieldError(path)) return complains || SENTENCE.test(value);
+  // One word such as "long" could be part of a passphrase, so it takes the shape of a complaint.
+  const complains = COMPLAINT.test(value);
+  // Among a refused form's errors, a sentence in any language will do.
+  if (isFieldError(path)) return complains || (source === "failure" && SENTENCE.test(value));
   return complains && source === "failure";
 }
 
@@ -37,8 +41,8 @@ export function isErrorCode(value: string, path: KeyPath, source: Source): boole
   if (source === "request" || value.length > LONGEST_CODE) return false;
   if (!value.split(/[_.-]/).every((part) => CODE_PART.test(part))) return false;
   if (ERROR_KEY.test(path.at(-2) ?? "")) return true;
-  // Digits alone could be a code from a text message.
-  return source !== "success" && /^[A-Za-z]/.test(value);
+  // Digits alone, or after a word, could be a code from a text message.
+  return source !== "success" && /^(?:[A-Z][A-Z\d_.-]*|[A-Za-z_.-]+)$/.test(value);
 }
 
 function isFieldError(path: KeyPath): boolean {

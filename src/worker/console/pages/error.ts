@@ -29,7 +29,9 @@ export function errorPage({ request }: Visit, error: PortholeError, back: string
 
 /** An error's status and headers, with nothing of the page that a preview's visitor would get. */
 export function refusal(request: Request, error: PortholeError, title: string, body: Markup): Response {
-  return errorResponse(request, error, { title, body, framedBy: undefined, refresh: undefined, script: undefined });
+  // The pages' script then keeps a reload from sending the form again.
+  const marked = request.method === "POST" ? html`<div data-refused-form>${body}</div>` : body;
+  return errorResponse(request, error, { title, body: marked, framedBy: undefined });
 }
 
 /** An answer can be lost after the change was made. */

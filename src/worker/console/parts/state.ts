@@ -36,7 +36,8 @@ function firstObstacle(item: Outlook): State | undefined {
 }
 
 /** The gateway watches tunnels, and no other way to an app. */
-function whenNothingStops({ connected }: Outlook): State {
+function whenNothingStops({ connected, listening }: Outlook): State {
+  if (listening === false) return { name: "No app", tone: "warn", why: "Nothing listens on its port" };
   return connected ? { name: "Online", tone: "good" } : { name: "Routed", tone: "good", why: "Upstream not checked" };
 }
 

@@ -3,6 +3,7 @@ import type { Caller, Identity, Verdict } from "../../../core/access/policy.ts";
 import { PortholeError } from "../../../core/errors.ts";
 import type { Route } from "../../../core/routes/route.ts";
 import { publicOrigin } from "../../../core/settings/settings.ts";
+import { KEEP_ALIVE_PATH } from "../../../core/translation/addresses.ts";
 import { beginLogin, loginUrl } from "../../identity/grants.ts";
 import { openInTabPage } from "../../pages/challenges.ts";
 import { errorResponse, statePage } from "../../pages/error.ts";
@@ -10,6 +11,7 @@ import type { WayIn } from "../../pages/refused-form.ts";
 import { wrongAccountPage } from "../../pages/sign-in.ts";
 import { NO_SIGN_IN, stateOf } from "../../pages/states.ts";
 import type { Visit } from "../../visit/visit.ts";
+import { reservesPortsPath } from "../forwarding/placement.ts";
 import { askForPin } from "./pin.ts";
 import { asksForWorkerScript, standInWorker } from "./stand-in-worker.ts";
 
@@ -55,10 +57,12 @@ function refuseWithoutProvider(request: Request): Response {
 }
 
 /** How the visitor whose form was refused can get in again, if by their own means. */
-function wayIn({ headers }: Visit, { embedOrigins }: Route, { remedy, failure }: Refusal): WayIn | undefined {
-  if (remedy === "pin") return isFramed(headers) && embedOrigins?.length ? "pin in a frame" : "pin";
-  if (remedy === "login") return "login";
-  return failure.code === "unauthenticated" ? "link" : undefined;
+function wayIn(visit: Visit, route: Route, { remedy, failure }: Refusal): WayIn | undefined {
+  const by = remedy ?? (failure.code === "unauthenticated" ? "link" : undefined);
+  if (!by || by === "switch-account") return undefined;
+  const hasOwnCookies = by !== "login" && isFramed(visit.headers) && !!route.embedOrigins?.length;
+  const door = reservesPortsPath({ visit, route }) ? KEEP_ALIVE_PATH : undefined;
+  return { by: hasOwnCookies ? "reloading the frame" : by, door };
 }
 
 function offerOtherAccount(

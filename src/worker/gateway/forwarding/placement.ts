@@ -24,12 +24,12 @@ export interface Placement {
 }
 
 /** Whether the preview translates for any request, and so has pages with the page script. */
-export function hasPageScript({ route, visit }: Found): boolean {
+export function hasPageScript({ route, visit }: Pick<Found, "route" | "visit">): boolean {
   return mayTranslate(hostModeOf(route, visit.settings.hostMode));
 }
 
 /** Whether `/__porthole/` is taken from the app. */
-export function reservesPortsPath(request: Found): boolean {
+export function reservesPortsPath(request: Pick<Found, "route" | "visit">): boolean {
   return !!request.route.companions?.length || hasPageScript(request);
 }
 

@@ -2,6 +2,7 @@ import { wantsPage } from "../../../core/access/fetch-metadata.ts";
 import type { ErrorCode } from "../../../core/errors.ts";
 import type { Route } from "../../../core/routes/route.ts";
 import { KEEP_ALIVE_PATH } from "../../../core/translation/addresses.ts";
+import { backInPage } from "../../pages/challenges.ts";
 import type { Visit } from "../../visit/visit.ts";
 import { renewSession } from "../admission/app-session.ts";
 import { limitRate } from "../admission/route-checks.ts";
@@ -13,7 +14,12 @@ import { noticeFor } from "./access-notice.ts";
 export const keepAlive: Next<Admitted> = steps<Admitted>()
   .add(limitRate)
   .add(renewSession)
-  .end(() => new Response(null, { status: 204, headers: { "cache-control": "no-store" } }));
+  .end(({ visit }) =>
+    // A visitor whose access has ended is sent here in a new tab, since no open path or app can stand in its way.
+    wantsPage(visit.headers)
+      ? backInPage()
+      : new Response(null, { status: 204, headers: { "cache-control": "no-store" } }),
+  );
 
 export function asksAboutAccess({ method, target, headers }: Visit): boolean {
   return target.path === KEEP_ALIVE_PATH && method === "GET" && !wantsPage(headers);
