@@ -3,7 +3,7 @@ import { usualSpelling } from "../../core/http/header-map.ts";
 import type { Settings } from "../../core/settings/settings.ts";
 import { Deadline } from "../../core/time/deadline.ts";
 import { USER_AGENT } from "../../core/version.ts";
-import { type HeaderPairs, hasBody, headerOf, type OpenHead } from "../../tunnel/protocol.ts";
+import { type HeaderPairs, headerOf, type OpenHead } from "../../tunnel/protocol.ts";
 import { configOf, type Env } from "../bindings/env.ts";
 import { pipeOfLength, pump } from "./bodies.ts";
 
@@ -85,11 +85,10 @@ export function sendByFetch(env: Env, via: string, outbound: Outbound): Promise<
     if (via === "vpc" && !env.VPC) throw unreached("The upstream is unreachable: the gateway has no VPC binding.");
     // A fetch that runs out of time is cancelled when the request that made it ends.
     const deadline = new Deadline(timeoutMs, () => reject(silentUpstream(timeoutMs)));
-    const upload: Upload = { isTaken: false };
     const init: RequestInit = {
       method,
       headers,
-      body: body && watchUpload(body, outbound.headers, deadline, upload),
+      body: body && watchUpload(body, outbound.headers, deadline),
       signal,
       redirect: "manual",
       encodeResponseBody: outbound.raw ? "manual" : "automatic",
@@ -110,8 +109,8 @@ export function sendByFetch(env: Env, via: string, outbound: Outbound): Promise<
       },
       () => {
         deadline.clear();
-        const neverConnected = hasBody(outbound.headers) && !upload.isTaken;
-        reject((neverConnected ? unreached : unavailable)("The upstream is unreachable."));
+        // The runtime gives one error for a refused connection and a dropped one, so the app may have the request.
+        reject(unavailable("The upstream is unreachable."));
       },
     );
   });
@@ -122,19 +121,13 @@ function isEdgeFailure(status: number): boolean {
   return (status >= 520 && status <= 527) || status === 530;
 }
 
-/** The runtime takes nothing of a body until it has a connection. */
-interface Upload {
-  isTaken: boolean;
-}
-
 /** A slow upload is not a silent app, so each chunk pushes the deadline back. */
-function watchUpload(body: ReadableStream, headers: HeaderPairs, deadline: Deadline, upload: Upload): ReadableStream {
+function watchUpload(body: ReadableStream, headers: HeaderPairs, deadline: Deadline): ReadableStream {
   const { readable, writable } = pipeOfLength(headerOf(headers, "content-length"));
   const writer = writable.getWriter();
-  pump(body, async (chunk) => {
+  pump(body, (chunk) => {
     deadline.extend();
-    await writer.write(chunk);
-    upload.isTaken = true;
+    return writer.write(chunk);
   })
     .then(() => writer.close())
     .catch((error) => writer.abort(error).catch(() => undefined));

@@ -1,7 +1,7 @@
 // A form that the app does not answer: the visitor learns whether it arrived, and loses nothing.
 import http from "node:http";
 import { describe, expect, onTestFinished, test } from "vitest";
-import { listenOn } from "../../../scripts/lib/processes.mjs";
+import { freePort, listenOn } from "../../../scripts/lib/processes.mjs";
 import { startSite } from "../../support/site.js";
 import { expectUsable } from "../../support/usable.js";
 import { enterPin, heading, stagePerFile } from "./setup.js";
@@ -19,7 +19,7 @@ async function startFormApp() {
     app.saved.push(new URLSearchParams(Buffer.concat(await request.toArray()).toString()).get("text"));
     app.answer(response);
   });
-  app.port = await listenOn(server);
+  app.port = await listenOn(server, await freePort());
   app.stop = () => void server.close().closeAllConnections();
   app.start = () => listenOn(server, app.port);
   onTestFinished(app.stop);
@@ -132,18 +132,18 @@ const TRANSPORTS = {
   },
 };
 
-describe.each(Object.entries(TRANSPORTS))("through %s", (_, publish) => {
-  test("a form for an app that is down was not sent, and can be sent once it is up", async () => {
-    const [app, page] = await Promise.all([startFormApp(), stage.newPage()]);
-    await page.goto(await publish(app.port));
-    await sendAfter(page, app.stop);
-    await heading(page, "Your form was not sent");
-    await expectUsable(page, "form-down");
-    await app.start();
-    await goBackAndSave(page);
-    expect(app.saved).toEqual([TYPED]);
-  });
+test("a form for an app that is down was not sent, and can be sent once it is up", async () => {
+  const [app, page] = await Promise.all([startFormApp(), stage.newPage()]);
+  await page.goto(await TRANSPORTS["a tunnel"](app.port));
+  await sendAfter(page, app.stop);
+  await heading(page, "Your form was not sent");
+  await expectUsable(page, "form-down");
+  await app.start();
+  await goBackAndSave(page);
+  expect(app.saved).toEqual([TYPED]);
+});
 
+describe.each(Object.entries(TRANSPORTS))("through %s", (_, publish) => {
   test("a form that the app takes and then drops may have been saved, and a reload does not repeat it", async () => {
     const [app, page] = await Promise.all([startFormApp(), stage.newPage()]);
     app.answer = (response) => response.destroy();
