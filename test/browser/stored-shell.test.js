@@ -76,7 +76,7 @@ test("a signed URL opens after the session has ended", async () => {
 });
 
 test.for([
-  ["link", "Open the full link"],
+  ["link", "Open the link that you were sent"],
   ["pin", "Enter the PIN"],
 ])("without a link, a visitor on the %s tier is told what to do", async ([sharing, words]) => {
   const { page } = await install("precached", { sharing });
