@@ -73,7 +73,8 @@ test("a form that is sent after the sign-in has ended is not lost", async () => 
   await follow(page, "Sign in");
   const tab = await opened;
   await press(tab, MEMBER);
-  await heading(tab, "You are back in");
+  // This route does not translate, so the new tab has only the form's own page to open.
+  await tab.locator("textarea").waitFor();
   expect(site.asked).not.toContain("/save");
   await press(page, "Back to your form");
   await expect.poll(() => page.locator("textarea").inputValue()).toBe("typed");
