@@ -1,5 +1,5 @@
 // Tells the visitor that their access has ended. It takes no focus, and leaves the page as it is.
-import { KEEP_ALIVE_PATH } from "../core/translation/addresses.ts";
+import { BACK_IN_QUERY, KEEP_ALIVE_PATH } from "../core/translation/addresses.ts";
 import type { AccessNotice } from "../core/translation/page-options.ts";
 import { createElement } from "./natives.ts";
 import { page } from "./options.ts";
@@ -30,7 +30,8 @@ export function showNotice(notice: AccessNotice | ""): void {
   // A popover lies above the app's own, whatever their `z-index`.
   const box = add(root, "div", { role: "alert", popover: "manual" });
   for (const textContent of lines) add(box, "p", { textContent });
-  if (newTab) add(box, "a", { textContent: newTab, href: page.origin + KEEP_ALIVE_PATH, target: "_blank" });
+  if (newTab)
+    add(box, "a", { textContent: newTab, href: page.origin + KEEP_ALIVE_PATH + BACK_IN_QUERY, target: "_blank" });
   add(box, "button", { textContent: dismiss, onclick: remove });
   box.showPopover?.();
 }

@@ -5,6 +5,8 @@
 export const PORTS_PATH = "/__porthole/";
 /** An open page asks for this now and then, so that its session is renewed. */
 export const KEEP_ALIVE_PATH: string = `${PORTS_PATH}session`;
+/** With this query, that path is a page: it asks for the PIN or sign-in, and then says that the visitor is in. */
+export const BACK_IN_QUERY = "?in";
 /** Where a page reports what went wrong in it. */
 export const PROBLEMS_PATH: string = `${PORTS_PATH}problems`;
 /** On a request: the page wants the app to see no cookies. The gateway still needs its own. */

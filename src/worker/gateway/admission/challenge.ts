@@ -3,7 +3,7 @@ import type { Caller, Identity, Verdict } from "../../../core/access/policy.ts";
 import { PortholeError } from "../../../core/errors.ts";
 import type { Route } from "../../../core/routes/route.ts";
 import { publicOrigin } from "../../../core/settings/settings.ts";
-import { KEEP_ALIVE_PATH } from "../../../core/translation/addresses.ts";
+import { BACK_IN_QUERY, KEEP_ALIVE_PATH } from "../../../core/translation/addresses.ts";
 import { beginLogin, loginUrl } from "../../identity/grants.ts";
 import { openInTabPage } from "../../pages/challenges.ts";
 import { errorResponse, statePage } from "../../pages/error.ts";
@@ -61,7 +61,7 @@ function wayIn(visit: Visit, route: Route, { remedy, failure }: Refusal): WayIn 
   const by = remedy ?? (failure.code === "unauthenticated" ? "link" : undefined);
   if (!by || by === "switch-account") return undefined;
   const hasOwnCookies = by !== "login" && isFramed(visit.headers) && !!route.embedOrigins?.length;
-  const door = reservesPortsPath({ visit, route }) ? KEEP_ALIVE_PATH : undefined;
+  const door = reservesPortsPath({ visit, route }) ? KEEP_ALIVE_PATH + BACK_IN_QUERY : undefined;
   return { by: hasOwnCookies ? "reloading the frame" : by, door };
 }
 

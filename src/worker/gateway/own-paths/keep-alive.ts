@@ -1,7 +1,7 @@
 import { wantsPage } from "../../../core/access/fetch-metadata.ts";
 import type { ErrorCode } from "../../../core/errors.ts";
 import type { Route } from "../../../core/routes/route.ts";
-import { KEEP_ALIVE_PATH } from "../../../core/translation/addresses.ts";
+import { BACK_IN_QUERY, KEEP_ALIVE_PATH } from "../../../core/translation/addresses.ts";
 import { backInPage } from "../../pages/challenges.ts";
 import type { Visit } from "../../visit/visit.ts";
 import { renewSession } from "../admission/app-session.ts";
@@ -14,9 +14,9 @@ import { noticeFor } from "./access-notice.ts";
 export const keepAlive: Next<Admitted> = steps<Admitted>()
   .add(limitRate)
   .add(renewSession)
-  .end(({ visit }) =>
+  .end(({ target }) =>
     // A visitor whose access has ended is sent here in a new tab, since no open path or app can stand in its way.
-    wantsPage(visit.headers)
+    target.query === BACK_IN_QUERY
       ? backInPage()
       : new Response(null, { status: 204, headers: { "cache-control": "no-store" } }),
   );
