@@ -2,7 +2,7 @@
 import { readFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { afterAll, beforeAll, expect, test } from "vitest";
-import { browserPerFile } from "../support/browser.js";
+import { browserPerFile, inWebKit } from "../support/browser.js";
 import { startGatewayElsewhere } from "../support/elsewhere.js";
 import { PAGE, send } from "../support/http.js";
 import { startSite } from "../support/site.js";
@@ -265,7 +265,8 @@ test("a page reads the app's own entity tag, also when the browser holds a compr
   expect(result).toBe('"1"');
 });
 
-test("a page's policy holds after a bare 304, on a preview that can be embedded", async () => {
+test("a page's policy holds after a bare 304, on a preview that can be embedded", async ({ skip }) => {
+  skip(inWebKit, "WebKitGTK under WebDriver sends no condition on a reload, so it gets no 304");
   const statuses = [];
   const { page, origin } = await run(
     () => ({
