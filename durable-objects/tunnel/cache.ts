@@ -6,7 +6,7 @@ import { Gathering } from "../../src/worker/cache/gathering.ts";
 import { BodySlot, type HashedBody, isWorthKeeping } from "../../src/worker/cache/hashed-bodies.ts";
 import type { Loan } from "../../src/worker/cache/store.ts";
 import { storeFor } from "../../src/worker/cache/stores.ts";
-import { PIECE_BYTES } from "../../src/worker/transport/bodies.ts";
+import { MAX_WHOLE_BYTES, PIECE_BYTES } from "../../src/worker/transport/bodies.ts";
 import type { TunnelRequest } from "../../src/worker/transport/tunnel-request.ts";
 import { lowerCased } from "./compression.ts";
 import type { Answer, BodySource } from "./response.ts";
@@ -96,9 +96,8 @@ class KeptSource implements BodySource {
 
   expect(): void {}
 
-  /** A Response copies the bytes that it is given, so a large body goes in pieces. */
   takeIfComplete(): Uint8Array[] | undefined {
-    return this.#body instanceof Uint8Array && this.#body.length <= 2 * PIECE_BYTES ? [this.#body] : undefined;
+    return this.#body instanceof Uint8Array && this.#body.length <= MAX_WHOLE_BYTES ? [this.#body] : undefined;
   }
 
   async read(): Promise<Chunk | undefined> {

@@ -1,27 +1,19 @@
 // Changes to a dev server's files that a cache could hide. The comparison generates many more.
 import { mkdirSync, utimesSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { afterAll, beforeAll, describe, expect, test } from "vitest";
-import { browserPerFile, inChromium } from "../support/browser.js";
-import { startGatewayElsewhere } from "../support/elsewhere.js";
+import { describe, expect, test } from "vitest";
+import { inChromium } from "../support/browser.js";
 import { startSite } from "../support/site.js";
-import { connectSandbox } from "../support/tunnel.js";
 import { startVite } from "../support/vite.js";
+import { stagePerFile } from "./pages/setup.js";
 
-let gateway;
-let box;
-const newPage = browserPerFile(() => gateway);
-beforeAll(async () => {
-  gateway = await startGatewayElsewhere();
-  box = await connectSandbox(gateway);
-});
-afterAll(() => Promise.all([gateway.stop(), box.connector.stop()]));
+const stage = stagePerFile();
 
 /** Makes a body large enough for the gateway to keep. */
 const FILLER = "words ".repeat(500);
 
 async function openAsNewVisitor({ shareUrl }) {
-  const page = await newPage();
+  const page = await stage.newPage();
   await page.goto(shareUrl);
   return page;
 }
@@ -34,7 +26,7 @@ test("an edit to a file in Vite's public folder shows after a reload that got a 
     // A browser that loses Vite's `no-cache` takes an old file to be fresh for a long time.
     utimesSync(join(root, "public/data.json"), new Date("2024-01-01"), new Date("2024-01-01"));
   });
-  const page = await openAsNewVisitor(await box.expose({ port: vite.port, sharing: "link" }));
+  const page = await openAsNewVisitor(await stage.box.expose({ port: vite.port, sharing: "link" }));
   const fetchText = () => page.evaluate(async () => (await (await fetch("/data.json")).json()).text);
   expect(await fetchText()).toBe("before");
   await page.reload();
@@ -60,7 +52,7 @@ describe("behind a server like Python's http.server, a script that is replaced b
       "/": '<!doctype html><script src="/app.js"></script>',
       "/app.js": scriptFile("first", "2024-06-01"),
     });
-    const preview = await box.expose({ port: site.port, sharing: "link" });
+    const preview = await stage.box.expose({ port: site.port, sharing: "link" });
     const page = await openAsNewVisitor(preview);
     expect(await page.title()).toBe("first");
     site.files["/app.js"] = scriptFile("restored", "2024-01-01");

@@ -25,11 +25,13 @@ export function variesByAll(vary: string | null | undefined): boolean {
 
 type ReadHeader = (name: string) => string;
 
+export function forbidsKeeping(cacheControl: string): boolean {
+  return /private|no-store/i.test(cacheControl);
+}
+
 /** Whether the gateway may hold a copy of the body of a GET's response. */
 export function mayKeepBody(status: number, read: ReadHeader): boolean {
-  return (
-    status === 200 && !/private|no-store/i.test(read("cache-control")) && !read("content-type").includes("event-stream")
-  );
+  return status === 200 && !forbidsKeeping(read("cache-control")) && !read("content-type").includes("event-stream");
 }
 
 /** Seconds for which a response may be served without asking the app. Undefined for all but an immutable one. */

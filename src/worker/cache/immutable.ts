@@ -4,7 +4,7 @@ import { digest } from "../../core/credentials/secrets.ts";
 import { personalPart, STORABLE_HEADER } from "../../core/http/caching.ts";
 import { commaList, type HeaderPairs } from "../../core/http/header-map.ts";
 import { headerOf } from "../../tunnel/protocol.ts";
-import { bodyOf, chunksOf, PIECE_BYTES, slicesOf } from "../transport/bodies.ts";
+import { bodyOf, chunksOf, MAX_WHOLE_BYTES, slicesOf } from "../transport/bodies.ts";
 import { pairsOf, responseInit } from "../transport/responses.ts";
 import { AnswerOrder } from "./answer-order.ts";
 import { Gathering } from "./gathering.ts";
@@ -131,8 +131,7 @@ function variantOf(responseHeaders: HeaderPairs, { headers, treatment }: Asking)
 function bodyFrom(loan: Loan<ImmutableAnswer>): Uint8Array | ReadableStream {
   const { body } = loan;
   if (!(body instanceof Uint8Array)) return body;
-  // A Response copies the bytes that it is given, and holds them for as long as its reader takes.
-  if (body.length > 2 * PIECE_BYTES) return bodyOf(slicesOnLoan(body, loan), String(body.length));
+  if (body.length > MAX_WHOLE_BYTES) return bodyOf(slicesOnLoan(body, loan), String(body.length));
   loan.release();
   return body;
 }

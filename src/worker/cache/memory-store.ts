@@ -1,10 +1,9 @@
 import { MAX_KEPT_SECONDS } from "../../core/http/caching.ts";
+import { LAPSE_MS } from "../memory/pool.ts";
 import type { BodyStore, Loan } from "./store.ts";
 
 /** Roughly what the objects around an entry take. */
 const ENTRY_OVERHEAD = 1024;
-/** An entry whose loans have not been renewed for this long has no reader any more. */
-const LAPSE_MS = 8000;
 
 /** One preview's part of the store. */
 interface Shelf {

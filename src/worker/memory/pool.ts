@@ -4,7 +4,7 @@ import { steadyNow } from "../../core/time/steady-clock.ts";
  * A request's pending work is dropped when its client leaves, and an object that is reset tells nobody. So a share
  * is never trusted to be given back: it lapses unless its holder renews it this often.
  */
-const LAPSE_MS = 8000;
+export const LAPSE_MS = 8000;
 const RENEW_MS = 500;
 
 /** Memory that requests and objects of one isolate share. */

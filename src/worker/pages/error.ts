@@ -9,8 +9,6 @@ import { refusedFormPage, type WayIn } from "./refused-form.ts";
 import { SCRIPT } from "./script.ts";
 import { type State, stateOf } from "./states.ts";
 
-export { errorFooter };
-
 const RETRY_SECONDS = 3;
 
 /** An empty address is the page's own, so no page has to repeat a link's token. */

@@ -1,7 +1,7 @@
 import { html } from "hono/html";
 import { displayName, type Identity, shortcomingOf } from "../../core/access/policy.ts";
 import type { PortholeError } from "../../core/errors.ts";
-import { errorFooter } from "./error.ts";
+import { errorFooter } from "./details.ts";
 import { type Markup, type Page, renderPage } from "./layout.ts";
 
 // Only the browser knows an address's fragment, and a visit to the provider loses it. So the tab keeps the address

@@ -9,7 +9,7 @@ export interface State {
   retry?: "by button" | "by itself";
 }
 
-const ASK_FOR_A_LINK = "Ask the person who shared it with you for a new link.";
+export const ASK_FOR_A_LINK = "Ask the person who shared it with you for a new link.";
 const TRY_AGAIN = "Try again in a moment. If it lasts, tell the person who shared this preview with you.";
 
 const SIGN_IN_FAILED: State = {

@@ -10,6 +10,8 @@ const SMALL_READ = 16 * 1024;
 const LARGE_READ = 120 * 1024;
 /** For a body that is worked on. Small pieces keep small what each stage holds of one. */
 export const PIECE_BYTES: number = 32 * 1024;
+/** A Response copies the bytes that it is given, and holds them for as long as its reader takes. So more go in pieces. */
+export const MAX_WHOLE_BYTES: number = 2 * PIECE_BYTES;
 
 function tooLarge(limit: number): PortholeError {
   const size = limit >= 1024 * 1024 ? `${limit / 1024 / 1024} MiB` : `${limit / 1024} KiB`;

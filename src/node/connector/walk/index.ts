@@ -1,5 +1,6 @@
 import type { Preview } from "../../../core/api/types.ts";
 import { type FileKind, restrictsScripts } from "../../../core/api/warming.ts";
+import { forbidsKeeping } from "../../../core/http/caching.ts";
 import { type HeaderPairs, headerOf } from "../../../tunnel/protocol.ts";
 import type { Relay } from "../relay/index.ts";
 import { WALK_BOUNDS, type WalkBounds } from "./bounds.ts";
@@ -121,7 +122,7 @@ class Walker {
     if (signal.aborted) return;
 
     const loads = status === 200 && isOfKind(headers, file.kind);
-    const mayBeKept = !/private|no-store/i.test(valuesOf(headers, "cache-control"));
+    const mayBeKept = !forbidsKeeping(valuesOf(headers, "cache-control"));
     const variesByCookie = /cookie|\*/i.test(valuesOf(headers, "vary"));
     this.#files.push({ ...file, status, failure, loads, mayBeKept, variesByCookie });
 

@@ -2,17 +2,14 @@
 import type { ErrorCode } from "../../../core/errors.ts";
 import { type Route, takesLogin } from "../../../core/routes/route.ts";
 import type { AccessNotice } from "../../../core/translation/page-options.ts";
+import { ASK_FOR_A_LINK, type State } from "../../pages/states.ts";
 import { NOTICE_STYLE } from "./notice-style.ts";
 
-interface Words {
-  title: string;
-  happened: string;
-  next: string;
+interface Words extends Omit<State, "retry"> {
   /** The label of a link to the preview, where a new tab lets the visitor back in. */
   newTab?: string;
 }
 
-const ASK_FOR_A_LINK = "Ask the person who shared it with you for a new link.";
 /** A frame on another site has a session of its own, which a new tab does not renew. */
 const IF_IT_STAYS = "If this notice stays, reload the page.";
 const WARNING = "Changes here may no longer be saved. Reloading loses what you have typed, so copy that first.";
