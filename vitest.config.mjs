@@ -2,6 +2,7 @@ import { cloudflareTest } from "@cloudflare/vitest-plugin";
 import { defineConfig } from "vitest/config";
 import { pageScriptDefinition } from "./scripts/lib/page-script.mjs";
 import { COMPATIBILITY_DATE, COMPATIBILITY_FLAGS, OBJECT_BINDINGS } from "./src/node/serve/workerd-config.ts";
+import { PATIENCE } from "./test/support/patience.js";
 
 // Nothing here may call out.
 process.env.WRANGLER_SEND_METRICS = "false";
@@ -24,13 +25,6 @@ const inWorkerd = cloudflareTest({
   },
 });
 
-// Time-outs are generous: they catch a hang, and say nothing about speed.
-const patience = {
-  testTimeout: 90_000,
-  hookTimeout: 120_000,
-  expect: { poll: { timeout: 20_000, interval: 40 } },
-};
-
 export default defineConfig({
   test: {
     maxWorkers: 3,
@@ -45,10 +39,10 @@ export default defineConfig({
           // Starting workerd and loading the Worker anew for each file would take longer than the tests do.
           isolate: false,
           setupFiles: ["test/unit/setup.js"],
-          ...patience,
+          ...PATIENCE,
         },
       },
-      { test: { name: "sockets", include: ["test/{conformance,system,browser}/**/*.test.js"], ...patience } },
+      { test: { name: "sockets", include: ["test/{conformance,system,browser}/**/*.test.js"], ...PATIENCE } },
     ],
   },
 });

@@ -1,9 +1,11 @@
-// Makes a fresh clone ready with nothing but Node 20 and npm. `--browser` also sees to Chromium, and `--webkit` to WebKit.
+// Makes a fresh clone ready with nothing but Node 20 and npm. `--browser` also sees to Chromium, `--webkit` to WebKit,
+// and `--real-parts` to the servers of `npm run test:real`.
 import { spawnSync } from "node:child_process";
 import { createHash } from "node:crypto";
 import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { findChromium, findWebKit, WEBKIT_PACKAGES } from "./lib/programs.mjs";
+import { CONDA_PREFIX, findRealPart, REAL_PARTS } from "./lib/real-parts.mjs";
 
 process.chdir(fileURLToPath(new URL("..", import.meta.url)));
 
@@ -42,4 +44,18 @@ if (process.argv.includes("--webkit") && !findWebKit()) {
   installWithApt(...WEBKIT_PACKAGES);
   if (!findWebKit())
     fail(`WebKit could not be installed. As root on Debian: apt-get install ${WEBKIT_PACKAGES.join(" ")}`);
+}
+
+const missingParts = () => Object.keys(REAL_PARTS).filter((name) => !findRealPart(name));
+if (process.argv.includes("--real-parts") && missingParts().length > 0) {
+  console.error(`Installing ${missingParts().join(", ")}.`);
+  const packagesFrom = (source) => missingParts().flatMap((name) => REAL_PARTS[name][source] ?? []);
+  if (packagesFrom("debian").length > 0) installWithApt(...packagesFrom("debian"));
+  const verb = existsSync(CONDA_PREFIX) ? "install" : "create";
+  if (packagesFrom("conda").length > 0)
+    run("micromamba", verb, "-yq", "-p", CONDA_PREFIX, "-c", "conda-forge", ...packagesFrom("conda"));
+  if (missingParts().length > 0)
+    fail(
+      `Could not install ${missingParts().join(", ")}. That takes root on Debian, and micromamba. Or put them on PATH.`,
+    );
 }

@@ -6,6 +6,8 @@ export type LocalCall =
   | { call: "pulse" }
   /** This node of a cluster is about to stop. */
   | { call: "leave" }
+  /** All that is wrong with this node now. */
+  | { call: "warnings"; warnings: string[] }
   /** A connection has come in on a public port. */
   | { call: "tcp"; port: number; clientIp: string };
 

@@ -14,6 +14,7 @@ import { createMonitor } from "./monitor.ts";
 import { configure, type ServeOptions, speaksTls } from "./options.ts";
 import { PublicPorts } from "./public-ports.ts";
 import { Supervisor } from "./supervisor.ts";
+import { NodeWarnings } from "./warnings.ts";
 import type { FrontedListener } from "./workerd-config.ts";
 
 /** A node of a cluster goes on accepting while a load balancer learns that it is stopping. workerd does so for 5 s. */
@@ -35,6 +36,7 @@ export async function runNode(options: ServeOptions, interrupted: Promise<void>,
     }
 
     const own = { ...loopback, secretHeader: `porthole-${randomName(32)}` };
+    const warnings = new NodeWarnings(own);
     const front = speaksTls(options) ? await openFront(options, settings, main, own, note) : undefined;
     interrupted.then(() => sleep(cluster ? STILL_ACCEPTING_MS : 0)).then(() => front?.drain());
     const publicPorts = settings.tcpPorts && new PublicPorts(own);
@@ -50,10 +52,13 @@ export async function runNode(options: ServeOptions, interrupted: Promise<void>,
       listeners: front ? [own, ...others] : [own, main, ...others],
     });
     if (monitorAddr) {
-      const port = await listen(createMonitor({ supervisor, own, front, publicPorts }), monitorAddr);
+      const port = await listen(createMonitor({ supervisor, own, publicPorts, parts: [front] }), monitorAddr);
       note(`/readyz and /metrics are on ${urlOf({ ...monitorAddr, port })}`);
     }
-    await supervisor.run(interrupted, () => announce(settings, [main, ...others], !!front, note));
+    await supervisor.run(interrupted, () => {
+      warnings.tellWorker();
+      announce(settings, [main, ...others], !!front, note);
+    });
     publicPorts?.close();
     await front?.close();
   } finally {

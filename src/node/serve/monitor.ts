@@ -9,7 +9,8 @@ import type { FrontedListener } from "./workerd-config.ts";
 export interface Monitored {
   supervisor: Supervisor;
   own: FrontedListener;
-  front: { certificateEndsAt: number } | undefined;
+  /** Other parts of the node that have metrics of their own. */
+  parts: ({ metrics(): string } | undefined)[];
   publicPorts: { connections: number } | undefined;
 }
 
@@ -31,7 +32,7 @@ async function answer(node: Monitored, path: string | undefined): Promise<[statu
   return (await node.supervisor.isReady()) ? [200, "ready\n"] : [503, "not ready\n"];
 }
 
-async function gatherMetrics({ supervisor, own, front, publicPorts }: Monitored): Promise<string> {
+async function gatherMetrics({ supervisor, own, parts, publicPorts }: Monitored): Promise<string> {
   const [ready, resident, ofWorker = ""] = await Promise.all([
     supervisor.isReady(),
     residentBytes(supervisor.pid),
@@ -42,12 +43,7 @@ async function gatherMetrics({ supervisor, own, front, publicPorts }: Monitored)
     metric("ready", "gauge", "What /readyz says.", ready),
     metric("workerd_restarts_total", "counter", "Times that workerd has ended by itself.", supervisor.restarts),
     metric("workerd_resident_bytes", "gauge", "The memory of workerd.", resident),
-    metric(
-      "certificate_expiry_timestamp_seconds",
-      "gauge",
-      "When the certificate ends.",
-      front && front.certificateEndsAt / 1000,
-    ),
+    ...parts.map((part) => part?.metrics() ?? ""),
     metric(
       "public_port_connections",
       "gauge",

@@ -8,7 +8,12 @@ import type { FrontedListener } from "./workerd-config.ts";
 const PATIENCE_MS = 3000;
 
 export function localHeaders({ secretHeader }: FrontedListener, call: LocalCall): Record<string, string> {
-  return { [secretHeader]: JSON.stringify(call) };
+  // A header cannot hold every character, and JSON can spell them all in ASCII.
+  const json = JSON.stringify(call).replace(
+    /[^ -~]/g,
+    (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`,
+  );
+  return { [secretHeader]: json };
 }
 
 /** Gives the Worker's answer, or undefined if it has none. */

@@ -4,14 +4,16 @@ import { sleep } from "../../core/time/deadline.ts";
 import { type Env, runIdOf } from "../bindings/env.ts";
 import { routeTable } from "../bindings/objects.ts";
 import { requestMetrics } from "../logging/request-counts.ts";
+import { setNodeWarnings } from "./node-warnings.ts";
 import { sendConnectorsAway } from "./tunnel-dial.ts";
 
 /** A scrape is most wanted when the table does not answer. */
 const PATIENCE_MS = 2000;
 
-export async function answerLocalCall(env: Env, { call }: LocalCall): Promise<Response> {
-  if (call === "metrics") return new Response(requestMetrics() + (await tableMetrics(env)));
-  if (call === "leave") await sendConnectorsAway(env);
+export async function answerLocalCall(env: Env, local: LocalCall): Promise<Response> {
+  if (local.call === "metrics") return new Response(requestMetrics() + (await tableMetrics(env)));
+  if (local.call === "warnings") setNodeWarnings(local.warnings);
+  else if (local.call === "leave") await sendConnectorsAway(env);
   else
     await routeTable(env)
       .notePulse(runIdOf(env))

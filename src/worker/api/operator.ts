@@ -10,6 +10,7 @@ import { asPortholeError } from "../logging/log.ts";
 import type { Visit } from "../visit/visit.ts";
 import { type Api, authenticate, endpoint } from "./endpoint.ts";
 import { findStorageProblem } from "./health.ts";
+import { nodeWarnings } from "./node-warnings.ts";
 import { gatewayStatus } from "./outputs.ts";
 
 const BACKUP_TYPE = "application/x-ndjson";
@@ -30,7 +31,8 @@ export function addOperatorCalls(api: Api): void {
       );
       const oidc = settings.oidc ? { issuer: settings.oidc.issuer, problem: problem ?? null } : null;
       const defaultHostMode = await manage("defaultHostMode");
-      const warnings = [(await findStorageProblem(visit.env)) ?? [], findWarnings(visit, defaultHostMode)].flat();
+      const storageProblem = await findStorageProblem(visit.env);
+      const warnings = [storageProblem ?? [], nodeWarnings(), findWarnings(visit, defaultHostMode)].flat();
       return { version: VERSION, apiUrl: publicOrigin(settings, "api"), oidc, defaultHostMode, warnings };
     },
   });

@@ -5,6 +5,7 @@ import http2 from "node:http2";
 import https from "node:https";
 import type { Socket } from "node:net";
 import type { TLSSocket } from "node:tls";
+import { metric } from "../../../core/prometheus.ts";
 import { type HostPort, listen, MAX_HEADER_BYTES } from "../../io/net.ts";
 import type { Keypair } from "../certificate.ts";
 import type { FrontedListener } from "../workerd-config.ts";
@@ -30,7 +31,7 @@ export interface FrontOptions {
 }
 
 export class Front {
-  certificateEndsAt: number;
+  #certificateEndsAt: number;
   readonly #server: https.Server;
   readonly #gateway: Gateway;
   readonly #patienceMs: number;
@@ -42,7 +43,7 @@ export class Front {
   constructor({ keypair, behind, patienceMs }: FrontOptions) {
     this.#gateway = new Gateway(behind);
     this.#patienceMs = patienceMs;
-    this.certificateEndsAt = keypair.endsAt;
+    this.#certificateEndsAt = keypair.endsAt;
     this.#server = https.createServer({
       ...contextOf(keypair),
       ALPNProtocols: ["h2", "http/1.1"],
@@ -75,7 +76,12 @@ export class Front {
   /** New connections get this certificate. Open ones go on. */
   useKeypair(keypair: Keypair): void {
     this.#server.setSecureContext(contextOf(keypair));
-    this.certificateEndsAt = keypair.endsAt;
+    this.#certificateEndsAt = keypair.endsAt;
+  }
+
+  metrics(): string {
+    const help = "When the certificate ends.";
+    return metric("certificate_expiry_timestamp_seconds", "gauge", help, this.#certificateEndsAt / 1000);
   }
 
   /** Takes no new connections, and tells HTTP/2 clients so. Requests under way go on. */
