@@ -50,7 +50,7 @@ const missingParts = () => Object.keys(REAL_PARTS).filter((name) => !findRealPar
 if (process.argv.includes("--real-parts") && missingParts().length > 0) {
   console.error(`Installing ${missingParts().join(", ")}.`);
   const packagesFrom = (source) => missingParts().flatMap((name) => REAL_PARTS[name][source] ?? []);
-  if (packagesFrom("debian").length > 0) installWithApt(...packagesFrom("debian"));
+  if (packagesFrom("debian").length > 0) installWithApt("--no-install-recommends", ...packagesFrom("debian"));
   const verb = existsSync(CONDA_PREFIX) ? "install" : "create";
   if (packagesFrom("conda").length > 0)
     run("micromamba", verb, "-yq", "-p", CONDA_PREFIX, "-c", "conda-forge", ...packagesFrom("conda"));

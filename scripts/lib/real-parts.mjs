@@ -14,7 +14,7 @@ export const REAL_PARTS = {
   minio: { conda: "minio-server" },
   "oauth2-proxy": { conda: "oauth2-proxy" },
   traefik: { conda: "traefik" },
-  promtool: { conda: "prometheus" },
+  promtool: { debian: "prometheus" },
 };
 
 export function findRealPart(name) {
