@@ -29,7 +29,7 @@ export interface Bucket {
   credentials: CredentialSource;
 }
 
-type Send = (method: string, key: string, headers?: Record<string, string>, body?: string) => Promise<Answer>;
+export type Send = (method: string, key: string, headers?: Record<string, string>, body?: string) => Promise<Answer>;
 
 /** Makes sure that a node may join, before it can take an object that the others could not reach. */
 export async function checkBucket(bucket: Bucket, clusterKey: string): Promise<void> {
@@ -57,7 +57,7 @@ async function readOrCreate(bucket: Bucket, send: Send, key: string, content: st
   return requireStatus(bucket, await send("GET", key), 200);
 }
 
-function signedSender(bucket: Bucket, credentials: Credentials): Send {
+export function signedSender(bucket: Bucket, credentials: Credentials): Send {
   const { endpoint, name, prefix, region } = bucket;
   return (method, key, headers = {}, body = "") => {
     const path = `/${name}${prefix}/${key}`;
