@@ -17,10 +17,10 @@ ${Object.keys(ACCOUNTS)
   .join("")}<a href="/interaction/${uid}?cancel">Cancel</a></html>`;
 
 /** A real OpenID provider on loopback. Gives the gateway's settings for it. */
-export async function startIdentityProvider(authOrigin) {
+export async function startIdentityProvider(authOrigin, callbackPath = "/auth/callback") {
   const server = http.createServer();
   const issuer = `http://127.0.0.1:${await listenOn(server)}`;
-  const client = { client_id: "porthole", client_secret: randomUUID(), redirect_uris: [`${authOrigin}/auth/callback`] };
+  const client = { client_id: "porthole", client_secret: randomUUID(), redirect_uris: [authOrigin + callbackPath] };
   const provider = new Provider(issuer, {
     clients: [client],
     jwks: { keys: [generateKeyPairSync("rsa", { modulusLength: 2048 }).privateKey.export({ format: "jwk" })] },

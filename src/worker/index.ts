@@ -10,6 +10,7 @@ import type { Env } from "./bindings/env.ts";
 import { webConsole } from "./console/index.ts";
 import { logByReplica } from "./directory/directory.ts";
 import { servePreview, servePublicPort } from "./gateway/index.ts";
+import { serveLoginHost } from "./gateway/login-host.ts";
 import { warmPreview } from "./gateway/warming.ts";
 import { asPortholeError, log } from "./logging/log.ts";
 import { divertLines, holdsCredential } from "./logging/output.ts";
@@ -80,6 +81,8 @@ function serveHost(visit: Visit, host: Host): Response | Promise<Response> {
       return auth.fetch(request, { visit }, ctx);
     case "console":
       return webConsole.fetch(request, { visit }, ctx);
+    case "login":
+      return serveLoginHost(visit);
     default:
       throw noSuchPreview();
   }

@@ -7,7 +7,8 @@ const RESERVED: ReadonlySet<string> = new Set([
   ...["account", "mail", "static", "assets", "cdn", "status"],
 ]);
 
-export type Host = { kind: "preview"; label: string } | { kind: "api" | "auth" | "console" | "outside" | "nothing" };
+export type Host =
+  { kind: "preview"; label: string } | { kind: "api" | "auth" | "console" | "login" | "outside" | "nothing" };
 
 export function isLabel(text: string): boolean {
   return LABEL.test(text);
@@ -30,7 +31,7 @@ export function classifyHost(authority: string, domain: string): Host {
   if (name === domain) return { kind: "nothing" };
   if (!name.endsWith(`.${domain}`)) return { kind: "outside" };
   const label = name.slice(0, -domain.length - 1);
-  if (label === "api" || label === "auth" || label === "console") return { kind: label };
+  if (label === "api" || label === "auth" || label === "console" || label === "login") return { kind: label };
   return isLabel(label) && !isReserved(label) ? { kind: "preview", label } : { kind: "nothing" };
 }
 

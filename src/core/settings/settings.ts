@@ -1,8 +1,9 @@
 import { isRange } from "../access/network.ts";
 import { secretsMatch } from "../credentials/secrets.ts";
 import { PortholeError } from "../errors.ts";
-import { isLabel, isLocalhostName, isLoopbackHost, parseHttpUrl, parseOrigin } from "../http/hosts.ts";
+import { isLabel, isLocalhostName, isLoopbackHost, parseHttpUrl } from "../http/hosts.ts";
 import { HOST_MODES, type HostMode, isEmailPattern, isVia, type Via } from "../routes/route.ts";
+import { type ForwardAuthSettings, readForwardAuth } from "./forward-auth.ts";
 import type { SettingName } from "./names.ts";
 import { SettingsReader } from "./reader.ts";
 
@@ -20,7 +21,7 @@ export type PortRange = [first: number, last: number];
 /** Each is a listening socket. */
 const MAX_TCP_PORTS = 1000;
 
-export interface Settings {
+export interface Settings extends ForwardAuthSettings {
   domain: string;
   scheme: "http" | "https";
   /** Empty for the scheme's default port, otherwise `:port`. */
@@ -36,7 +37,6 @@ export interface Settings {
   access: { clientId: string; clientSecret: string; hosts: string[] } | undefined;
   oidc: OidcSettings | undefined;
   resolver: { url: string; token: string } | undefined;
-  forwardAuthAllow: string[];
   /** The names of cookies that no app gets. One that ends in `*` stands for every name that starts so. */
   withheldCookies: string[];
   wake: { url: string; secret: string; holdMs: number } | undefined;
@@ -87,7 +87,7 @@ export function parseSettings(env: object): Settings {
     resolver: read.anySet("RESOLVE_URL")
       ? { url: readUrl(read, "RESOLVE_URL").replace(/\/+$/, ""), token: read.required("RESOLVE_TOKEN") }
       : undefined,
-    forwardAuthAllow: read.list("FORWARD_AUTH_ALLOW", parseOrigin, "origins such as https://sso.example.com"),
+    ...readForwardAuth(read),
     withheldCookies: read.list("WITHHELD_COOKIES", parseCookiePattern, "cookie names, each of which may end in *"),
     wake: read.anySet("WAKE_URL", "WAKE_SECRET")
       ? {

@@ -35,6 +35,7 @@ export function upstreamHeaders(request: Placed): HeaderPairs {
   const pairs: HeaderPairs = [];
   for (const [name, sent] of headers.entries) {
     if (HOP_BY_HOP.has(name) || SPOOFABLE.test(name) || dropped.has(name)) continue;
+    if (passesForOneOf(name, visit.settings.forwardAuthHeaders)) continue;
     // A page that was opened without the redirect to its clean URL still has its token in the Referer.
     let value: string | undefined = name === "referer" ? withoutTokens(sent) : sent;
     if (name === "cookie") value = appCookies(visit, sent);
@@ -50,6 +51,11 @@ export function upstreamHeaders(request: Placed): HeaderPairs {
   if (transparent) pairs.push(["porthole-origin", origin]);
   if (hasAddress && route.token) pairs.push(["authorization", `Bearer ${route.token}`]);
   return pairs;
+}
+
+/** CGI-style servers turn every sign in a name into `_`, and so take `Remote.User` for `Remote-User`. */
+function passesForOneOf(name: string, names: string[]): boolean {
+  return names.length > 0 && names.includes(name.replace(/[^a-z\d]/g, "-"));
 }
 
 /** A 304 would make the browser use a copy that the gateway made for another purpose, so the app is asked for the whole. */
