@@ -1,12 +1,17 @@
 import aws4 from "aws4";
 import { digest } from "../../core/credentials/secrets.ts";
+import { sleep } from "../../core/time/deadline.ts";
 import type { CredentialSource, Credentials } from "./credentials.ts";
-import { type Answer, fetchDirectly } from "./direct-fetch.ts";
+import { type Answer, fetchDirectly, isBusy, TransientError } from "./direct-fetch.ts";
 
 /** The name of an object beside workerd's own. It holds a digest of the cluster's key. */
 const MARK = "porthole-cluster-key";
 /** A second object, which is only there to be written to. */
 const PROBE = "porthole-write-check";
+
+/** How long a starting node waits for its store, which may have been started with it. */
+const START_PATIENCE_MS = 60_000;
+const START_POLL_MS = 1000;
 
 const CAUSES: Record<string, string> = {
   NoSuchBucket: "there is no such bucket",
@@ -30,6 +35,26 @@ export interface Bucket {
 }
 
 export type Send = (method: string, key: string, headers?: Record<string, string>, body?: string) => Promise<Answer>;
+
+/** `checkBucket` for a node that is starting. It waits for a store that is not up yet, but not for a wrong setting. */
+export async function awaitBucket(
+  bucket: Bucket,
+  clusterKey: string,
+  note: (line: string) => void,
+  patienceMs: number = START_PATIENCE_MS,
+): Promise<void> {
+  const deadline = performance.now() + patienceMs;
+  for (let said = ""; ; await sleep(START_POLL_MS)) {
+    try {
+      return await checkBucket(bucket, clusterKey);
+    } catch (error) {
+      const leftMs = deadline - performance.now();
+      if (!(error instanceof TransientError) || leftMs <= 0) throw error;
+      if (error.message !== said) note(`${error.message} Trying again for ${Math.ceil(leftMs / 1000)} s.`);
+      said = error.message;
+    }
+  }
+}
 
 /** Makes sure that a node may join, before it can take an object that the others could not reach. */
 export async function checkBucket(bucket: Bucket, clusterKey: string): Promise<void> {
@@ -72,18 +97,20 @@ export function signedSender(bucket: Bucket, credentials: Credentials): Send {
     };
     const signed = aws4.sign(request, credentials).headers as Record<string, string>;
     return fetchDirectly(endpoint + path, { method, headers: signed, body }).catch((error: Error) => {
-      throw refusal(bucket, error.message);
+      throw refusal(bucket, error.message, error instanceof TransientError);
     });
   };
 }
 
 /** Gives the body. An error's message names only its code: the rest quotes the request's credentials. */
-function requireStatus(bucket: Bucket, { status, text }: Answer, ...expected: number[]): string {
+function requireStatus(bucket: Bucket, answer: Answer, ...expected: number[]): string {
+  const { status, text } = answer;
   if (expected.includes(status)) return text;
   const code = /<Code>(\w{1,64})</.exec(text)?.[1];
-  throw refusal(bucket, (code && CAUSES[code]) ?? `it answers ${status} ${code ?? ""}`.trim());
+  throw refusal(bucket, (code && CAUSES[code]) ?? `it answers ${status} ${code ?? ""}`.trim(), isBusy(answer));
 }
 
-function refusal({ name, prefix }: Bucket, cause: string): Error {
-  return new Error(`Cannot use the bucket s3://${name}${prefix}: ${cause}.`);
+function refusal({ name, prefix }: Bucket, cause: string, isTransient = false): Error {
+  const message = `Cannot use the bucket s3://${name}${prefix}: ${cause}.`;
+  return isTransient ? new TransientError(message) : new Error(message);
 }

@@ -8,6 +8,12 @@ const PAUSE_MS = 2000;
 /** "Try again", in one store or another. 409 is S3's answer to two conditional writes at once. */
 const TRANSIENT_STATUSES = [409, 429, 500, 502, 503, 504];
 
+/** What a service that is starting, or whose name is not yet published, fails with. A bad certificate is not among them. */
+const TRANSIENT_CODES = /^E(?:CONNREFUSED|CONNRESET|PIPE|TIMEDOUT|HOSTUNREACH|NETUNREACH|NOTFOUND|AI_AGAIN)$/;
+
+/** A failure that may pass by itself. */
+export class TransientError extends Error {}
+
 export interface Answer {
   status: number;
   text: string;
@@ -17,9 +23,13 @@ export interface Answer {
 export async function fetchDirectly(url: string, init: RequestInit): Promise<Answer> {
   for (let attempt = 1; ; attempt++) {
     const answer = await fetchOnce(url, init);
-    if (attempt === ATTEMPTS || !TRANSIENT_STATUSES.includes(answer.status)) return answer;
+    if (attempt === ATTEMPTS || !isBusy(answer)) return answer;
     await sleep(backoff(0, PAUSE_MS, PAUSE_MS));
   }
+}
+
+export function isBusy({ status }: Answer): boolean {
+  return TRANSIENT_STATUSES.includes(status);
 }
 
 async function fetchOnce(url: string, init: RequestInit): Promise<Answer> {
@@ -31,6 +41,8 @@ async function fetchOnce(url: string, init: RequestInit): Promise<Answer> {
     return { status: response.status, text: await response.text() };
   } catch (error) {
     const { code, name } = error as NodeJS.ErrnoException;
-    throw new Error(`${new URL(url).origin} cannot be reached (${name === "AbortError" ? "no answer" : code})`);
+    const isSilent = name === "AbortError";
+    const message = `${new URL(url).origin} cannot be reached (${isSilent ? "no answer" : code})`;
+    throw isSilent || TRANSIENT_CODES.test(code ?? "") ? new TransientError(message) : new Error(message);
   }
 }

@@ -4,7 +4,7 @@ import { randomName } from "../../core/credentials/secrets.ts";
 import { apiIsOn, publicOrigin, type Settings } from "../../core/settings/settings.ts";
 import { sleep } from "../../core/time/deadline.ts";
 import { formatHostPort, type HostPort, listen } from "../io/net.ts";
-import { checkBucket } from "./bucket.ts";
+import { awaitBucket } from "./bucket.ts";
 import { loadKeypair, selfSignedFiles, watchKeypair } from "./certificate.ts";
 import { claimPorts } from "./claim-ports.ts";
 import { checkClusterAddress } from "./cluster.ts";
@@ -32,7 +32,8 @@ export async function runNode(options: ServeOptions, interrupted: Promise<void>,
     const { env, settings, cluster } = configure(options, data, main.port, (problem) => note(`Warning: ${problem}`));
     if (cluster) {
       await checkClusterAddress(cluster);
-      await checkBucket(cluster.bucket, cluster.key);
+      const usable = awaitBucket(cluster.bucket, cluster.key, note).then(() => true);
+      if (!(await Promise.race([usable, interrupted]))) return;
     }
 
     const own = { ...loopback, secretHeader: `porthole-${randomName(32)}` };

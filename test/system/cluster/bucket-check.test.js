@@ -1,7 +1,7 @@
 // The check that a node makes of its bucket, against stores that are busy, strict or careless.
 
 import { afterAll, beforeAll, beforeEach, expect, test } from "vitest";
-import { checkBucket } from "../../../src/node/serve/bucket.ts";
+import { awaitBucket, checkBucket } from "../../../src/node/serve/bucket.ts";
 import { readCluster } from "../../../src/node/serve/cluster.ts";
 import { startBucket } from "../../support/bucket.js";
 import { SECRETS } from "../../support/gateway.js";
@@ -13,14 +13,14 @@ beforeAll(async () => {
 });
 afterAll(() => store.stop());
 beforeEach(() => {
-  Object.assign(store, { intercept: () => undefined, ignoredHeaders: [] });
+  Object.assign(store, { intercept: () => undefined, ignoredHeaders: [], away: false });
 });
 
 /** The check of a cluster that is new to the store. */
-function newCheck() {
+function newCheck(check = checkBucket) {
   const env = { ...SECRETS, ...store.env, PORTHOLE_CLUSTER_BUCKET: `s3://porthole/cluster-${++clusters}` };
   const { bucket, key } = readCluster(env, { host: "127.0.0.1", port: 7000 });
-  return () => checkBucket(bucket, key);
+  return (...more) => check(bucket, key, ...more);
 }
 
 /** Refuses a second write to a key within a second, as R2 does. */
@@ -56,9 +56,19 @@ test.for([409, 500, 503])("one answer of %i does not stop a node", async (status
   await expect(newCheck()()).resolves.toBeUndefined();
 });
 
-test("a store that never stops answering 429 is refused, with that cause", async () => {
+test("a starting node waits for a store that goes on answering 429, and names that cause", async () => {
   store.intercept = ({ method }) => (method === "PUT" ? 429 : undefined);
-  await expect(newCheck()()).rejects.toThrow("it answers 429");
+  const said = [];
+  await newCheck(awaitBucket)((line) => {
+    said.push(line);
+    store.intercept = () => undefined;
+  });
+  expect(said).toEqual([expect.stringMatching(/it answers 429\. Trying again for \d+ s\.$/)]);
+});
+
+test("a starting node gives up on a store that stays away", async () => {
+  store.away = true;
+  await expect(newCheck(awaitBucket)(() => undefined, 500)).rejects.toThrow("cannot be reached");
 });
 
 test("a store passes that drops a connection after a refused write, as MinIO does", async () => {

@@ -1,6 +1,6 @@
 import { readdirSync } from "node:fs";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
-import { freePort } from "../../../scripts/lib/processes.mjs";
+import { freePort, startCli } from "../../../scripts/lib/processes.mjs";
 import { startBucket } from "../../support/bucket.js";
 import { startClusterNode } from "../../support/cluster.js";
 import { cli, SECRETS, scratch, startGateway } from "../../support/gateway.js";
@@ -39,12 +39,20 @@ test("a bad bucket or key stops serve with the cause, and the cluster goes on", 
     [{ PORTHOLE_CLUSTER_KEY: "hunter2".repeat(6) }, "its cluster has another PORTHOLE_CLUSTER_KEY"],
     [{ AWS_SECRET_ACCESS_KEY: "hunter2" }, "AWS_SECRET_ACCESS_KEY is wrong"],
     [{ AWS_ACCESS_KEY_ID: "nobody" }, "AWS_ACCESS_KEY_ID"],
-    [{ AWS_ENDPOINT_URL: `http://127.0.0.1:${await freePort()}` }, "cannot be reached (ECONNREFUSED)"],
+    [{ AWS_ENDPOINT_URL: bucket.env.AWS_ENDPOINT_URL.replace("http", "https") }, "cannot be reached (EPROTO)"],
     [{ AWS_ENDPOINT_URL: `${bucket.env.AWS_ENDPOINT_URL}/porthole` }, "without a path"],
   ]) {
     expect(await refusal(await joining(), env)).toContain(cause);
   }
   expect((await node.api("GET", "/v1/sandboxes/kept")).status).toBe(200);
+});
+
+test("a node that waits for its store says so, and can be stopped meanwhile", async () => {
+  const flags = ["--domain", "preview.localhost", "--addr", "127.0.0.1:0", "--data", scratch(), ...(await joining())];
+  const env = { ...SECRETS, ...bucket.env, AWS_ENDPOINT_URL: `http://127.0.0.1:${await freePort()}` };
+  const waiting = startCli(["serve", ...flags], { env, timeout: 30_000, killSignal: "SIGKILL" });
+  await waiting.waitFor(/cannot be reached \(ECONNREFUSED\)\. Trying again for \d+ s\./);
+  expect(await waiting.stop()).toBe(0);
 });
 
 test("a cluster address that the other nodes could not use stops serve with the cause", async () => {
