@@ -1,5 +1,7 @@
 import { readFileSync, statSync } from "node:fs";
+import { gunzipSync } from "node:zlib";
 import { type ParseError, parse, printParseErrorCode, visit } from "jsonc-parser";
+import { GZIP, packingOf } from "./packed-file.ts";
 
 export const MAX_FILE_BYTES: number = 80 * 1024 * 1024;
 
@@ -21,8 +23,8 @@ export function fileError(action: string, path: string, error: unknown): FileErr
   return new FileError(`Cannot ${action} ${path}: ${FILE_CAUSES[code] ?? message}.`);
 }
 
-/** Reads UTF-8 or UTF-16 text, with or without a byte-order mark, with any line ends. `-` is standard input. */
-export function readTextFile(path: string): string {
+/** Reads a file, and undoes gzip. `-` is standard input. */
+export function readBytes(path: string): Buffer {
   let bytes: Buffer;
   try {
     if (path !== "-" && statSync(path).size > MAX_FILE_BYTES) throw new Error("it is larger than 80 MiB");
@@ -30,12 +32,41 @@ export function readTextFile(path: string): string {
   } catch (error) {
     throw fileError("read", path, error);
   }
+  if (packingOf(bytes) === GZIP) bytes = gunzip(path, bytes);
+  refusePacked(path, bytes);
+  return bytes;
+}
+
+function gunzip(path: string, bytes: Buffer): Buffer {
+  try {
+    return gunzipSync(bytes, { maxOutputLength: MAX_FILE_BYTES });
+  } catch (error) {
+    if ((error as NodeJS.ErrnoException).code === "ERR_BUFFER_TOO_LARGE")
+      throw new FileError(`${path} is compressed with gzip, and holds more than 80 MiB. Unpack it with: gunzip FILE`);
+    throw new FileError(`${path} is compressed with gzip, and is cut off or damaged.`);
+  }
+}
+
+/** Throws if a file that begins so has to be unpacked first. */
+export function refusePacked(path: string, head: Buffer): void {
+  const packing = packingOf(head);
+  if (packing) throw new FileError(`${path} is ${packing.name}. Unpack it with: ${packing.command} FILE`);
+}
+
+/** For a format that is ASCII, where what stands around it does not matter. */
+export function decodeLoosely(bytes: Buffer): string {
+  return new TextDecoder(detectEncoding(bytes)).decode(bytes);
+}
+
+/** Reads UTF-8 or UTF-16 text, with or without a byte-order mark, with any line ends. `-` is standard input. */
+export function readTextFile(path: string): string {
+  const bytes = readBytes(path);
   const encoding = detectEncoding(bytes);
   let text: string;
   try {
     text = new TextDecoder(encoding, { fatal: true }).decode(bytes);
   } catch {
-    const loose = new TextDecoder(encoding).decode(bytes);
+    const loose = decodeLoosely(bytes);
     const { line } = locate(loose, loose.indexOf("\ufffd"));
     throw new FileError(`${path}, line ${line}: this is not valid ${encoding.toUpperCase()}. Save the file as UTF-8.`);
   }

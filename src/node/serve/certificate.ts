@@ -1,7 +1,8 @@
-import { createPrivateKey, X509Certificate } from "node:crypto";
+import type { X509Certificate } from "node:crypto";
 import { watchFile, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { FileError, fileError, readTextFile } from "../io/text-file.ts";
+import { FileError, fileError } from "../io/text-file.ts";
+import { chainFrom, readCertificates, readPrivateKey } from "./certificate-files.ts";
 
 const POLL_MS = 1000;
 const DAY_MS = 86_400_000;
@@ -15,25 +16,33 @@ export interface Keypair {
 
 /** Reads a certificate and key, and refuses a pair that no browser would accept for the domain. */
 export function loadKeypair(certificatePath: string, keyPath: string, domain: string): Keypair {
-  const certificate = readTextFile(certificatePath);
-  const key = readTextFile(keyPath);
-  const leaf = attempt(() => new X509Certificate(certificate), `${certificatePath} is not a PEM certificate.`);
-  const privateKey = attempt(
-    () => createPrivateKey({ key, passphrase: "" }),
-    `${keyPath} is not an unencrypted PEM private key.`,
-  );
+  const certificates = readCertificates(certificatePath);
+  const privateKey = readPrivateKey(keyPath);
   const refuse = (why: string): never => {
     throw new FileError(`The certificate in ${certificatePath} ${why}.`);
   };
-  if (!leaf.checkPrivateKey(privateKey)) refuse(`does not match the key in ${keyPath}`);
-  if (Date.parse(leaf.validTo) < Date.now()) refuse(`expired on ${leaf.validTo}`);
-  if (Date.parse(leaf.validFrom) > Date.now()) refuse(`is not valid before ${leaf.validFrom}`);
-  if (!leaf.checkHost(`any-label.${domain}`)) refuse(`does not cover *.${domain}`);
+  // A renewal that keeps its key may have been appended to the file.
+  const leaves = certificates
+    .filter((certificate) => certificate.checkPrivateKey(privateKey))
+    .sort((a, b) => Date.parse(b.validTo) - Date.parse(a.validTo));
+  if (leaves.length === 0 && certificates.every(({ ca, subjectAltName }) => ca && !subjectAltName))
+    refuse("is an authority's. Give the file that also holds the domain's own, such as fullchain.pem");
+  const leaf =
+    leaves.find((each) => !faultOf(each, domain)) ?? leaves[0] ?? refuse(`does not match the key in ${keyPath}`);
+  const fault = faultOf(leaf, domain);
+  if (fault) refuse(fault);
+  const others = certificates.filter((certificate) => !leaves.includes(certificate));
   return {
-    certificate,
+    certificate: chainFrom(leaf, others).join(""),
     key: privateKey.export({ type: "pkcs8", format: "pem" }).toString(),
     endsAt: Date.parse(leaf.validTo),
   };
+}
+
+function faultOf(leaf: X509Certificate, domain: string): string | undefined {
+  if (Date.parse(leaf.validTo) < Date.now()) return `expired on ${leaf.validTo}`;
+  if (Date.parse(leaf.validFrom) > Date.now()) return `is not valid before ${leaf.validFrom}`;
+  return leaf.checkHost(`any-label.${domain}`) ? undefined : `does not cover *.${domain}`;
 }
 
 /** Calls `use` whenever the files come to hold another good pair. A renewal writes them one after the other. */
@@ -89,12 +98,4 @@ export async function selfSignedFiles(directory: string, domain: string): Promis
     throw fileError("write a certificate to", directory, error);
   }
   return paths;
-}
-
-function attempt<T>(work: () => T, message: string): T {
-  try {
-    return work();
-  } catch {
-    throw new FileError(message);
-  }
 }

@@ -1,5 +1,6 @@
-import { readFileSync, statSync, writeFileSync } from "node:fs";
+import { readFileSync, statSync, truncateSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { gzipSync } from "node:zlib";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { startApp } from "../../support/app.js";
 import { cli, scratch, startGateway } from "../../support/gateway.js";
@@ -76,6 +77,31 @@ test("a backup moves everything from Cloudflare to serve, with every credential 
   expect((await send(to.origin("r1499"))).json.headers.authorization).toBe("Bearer t");
   expect((await to.sync([], "cluster")).json.removed).toBe(1500);
   expect((await to.api("GET", "/v1/audit")).text).toContain("over");
+});
+
+test("a gzipped backup is restored, and any other packing is named", async () => {
+  const gateway = await running(startGateway());
+  await gateway.sync([route("packed")]);
+  const gzipped = gzipSync((await gateway.api("GET", "/v1/export")).bytes);
+  await gateway.sync([]);
+  const restore = (content, size = content.length) => {
+    const file = join(scratch(), "backup");
+    writeFileSync(file, content);
+    truncateSync(file, size);
+    return cli(["import", file, "--replace"], { env: gateway.env });
+  };
+  const MIB = 2 ** 20;
+  const tar = Buffer.alloc(1024).fill("ustar\0", 257, 263);
+  for (const [cause, content, size] of [
+    ["gzip, and is cut off", gzipped.subarray(0, -20)],
+    ["holds more than 80 MiB", Buffer.concat(Array(81).fill(gzipSync(Buffer.alloc(MIB))))],
+    ["Unpack it with: gunzip", gzipped, 81 * MIB],
+    ["Unpack it with: unzstd", Buffer.from("28b52ffd2400", "hex")],
+    ["is a tar archive", gzipSync(tar)],
+  ])
+    expect((await restore(content, size)).stderr).toContain(cause);
+  expect((await restore(gzipped)).code).toBe(0);
+  expect((await send(gateway.origin("packed"))).status).toBe(200);
 });
 
 test("a damaged backup, or one that would overwrite, changes nothing; replace does, and drops later tokens", async () => {

@@ -3,7 +3,8 @@ import { pipeline } from "node:stream/promises";
 import type { Command } from "commander";
 import { endsWithTrailer } from "../../../core/api/backup-format.ts";
 import { randomName } from "../../../core/credentials/secrets.ts";
-import { fileError, MAX_FILE_BYTES, readTextFile } from "../../io/text-file.ts";
+import { SIGNATURE_BYTES } from "../../io/packed-file.ts";
+import { fileError, MAX_FILE_BYTES, readTextFile, refusePacked } from "../../io/text-file.ts";
 import { gatewayClient } from "../accounts/gateway-client.ts";
 import { examples } from "../terminal/options.ts";
 import { note } from "../terminal/output.ts";
@@ -25,17 +26,23 @@ export function addBackup(program: Command): void {
     .command("import")
     .summary("restore a backup")
     .description("Restore a backup into an empty gateway, whole or not at all. Needs the admin token.")
-    .argument("<file>", "a file from porthole export; - reads standard input")
+    .argument("<file>", "a file from porthole export, gzipped or not; - reads standard input")
     .option("--replace", "discard whatever the gateway holds")
     .option("--json", "print JSON")
     .addHelpText("after", examples("import backup.ndjson", "import backup.ndjson --replace"))
     .action(async (file: string, { replace, json }: { replace?: boolean; json?: boolean }) => {
-      const large = (statSync(file, { throwIfNoEntry: false })?.size ?? 0) > MAX_FILE_BYTES;
       const client = gatewayClient(TIMEOUT_MS);
-      const backup = large ? await openAsBlob(file) : readTextFile(file);
-      const result = await client.importBackup(backup, { replace });
+      const result = await client.importBackup(await openBackup(file), { replace });
       report(result, json, `Restored ${result.rows} rows.`);
     });
+}
+
+/** A large backup is sent from the disk as it is. */
+async function openBackup(file: string): Promise<string | Blob> {
+  if ((statSync(file, { throwIfNoEntry: false })?.size ?? 0) <= MAX_FILE_BYTES) return readTextFile(file);
+  const backup = await openAsBlob(file);
+  refusePacked(file, Buffer.from(await backup.slice(0, SIGNATURE_BYTES).arrayBuffer()));
+  return backup;
 }
 
 async function exportBackup(file: string | undefined): Promise<void> {
