@@ -87,6 +87,7 @@ async function recordState() {
   const token = sign("mitos", 80, { seconds: Math.round(SHIFT_MS / 1000) + 600 });
   const cookieOf = async (url) => (await send(url, { headers: PAGE })).cookie;
   return {
+    version: (await api("GET /v1/status")).version,
     secrets: SECRETS,
     connectorToken: box.connectorToken,
     key,

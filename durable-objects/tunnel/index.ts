@@ -159,7 +159,9 @@ export class Tunnel extends DurableObject<Env> {
 
   #statusAsHeld(): TunnelStatus {
     const lastActiveAt = this.#lastActiveAt ?? this.#record.lastActiveAt;
-    return { connections: this.#connections.list().length, openStreams: this.#requests.open.size, lastActiveAt };
+    const held = this.#connections.list();
+    const connectorVersion = held[0]?.about.version;
+    return { connections: held.length, openStreams: this.#requests.open.size, connectorVersion, lastActiveAt };
   }
 
   /** An object cannot tell which continent it runs on. It is near its connector, so the dial's will do. */

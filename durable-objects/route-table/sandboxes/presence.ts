@@ -13,18 +13,20 @@ interface PresenceRow {
   connections: number;
   open_streams: number;
   last_active_at: number | null;
+  connector_version: string | null;
 }
 
 export function storePresence(tx: Transaction, sandboxId: string, run: string, status: TunnelStatus): void {
-  const { connections, openStreams, lastActiveAt } = status;
+  const { connections, openStreams, lastActiveAt, connectorVersion = null } = status;
   tx.run(
-    `INSERT INTO presence VALUES (?1, ?2, ?3, ?4, ?5) ON CONFLICT DO UPDATE
-     SET run = ?2, connections = ?3, open_streams = ?4, last_active_at = coalesce(?5, last_active_at)`,
+    `INSERT INTO presence VALUES (?1, ?2, ?3, ?4, ?5, ?6) ON CONFLICT DO UPDATE
+     SET run = ?2, connections = ?3, open_streams = ?4, last_active_at = coalesce(?5, last_active_at), connector_version = ?6`,
     sandboxId,
     run,
     connections,
     openStreams,
     lastActiveAt,
+    connectorVersion,
   );
 }
 
@@ -40,14 +42,15 @@ function reportsOutliveRuns({ settings }: Transaction): boolean {
 export function presenceOf(
   tx: Transaction,
   sandboxId: string,
-): Pick<Sandbox, "connected" | "connections" | "openStreams" | "lastActiveAt"> {
+): Pick<Sandbox, "connected" | "connections" | "openStreams" | "connectorVersion" | "lastActiveAt"> {
   const row = tx.first<PresenceRow>("SELECT * FROM presence WHERE sandbox_id = ?", sandboxId);
   const isCurrent = row && (reportsOutliveRuns(tx) || row.run === tx.runId);
-  const { connections = 0, open_streams = 0 } = isCurrent ? row : {};
+  const { connections = 0, open_streams = 0, connector_version = null } = isCurrent ? row : {};
   return {
     connected: connections > 0,
     connections,
     openStreams: open_streams,
+    connectorVersion: connections > 0 ? connector_version : null,
     lastActiveAt: timeOf(row?.last_active_at ?? null),
   };
 }

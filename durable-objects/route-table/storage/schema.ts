@@ -181,6 +181,7 @@ export const ROUTE_TABLE_SCHEMA: readonly Step[] = [
   `,
   `
   ALTER TABLE restrictions ADD COLUMN preview_id TEXT;
+  ALTER TABLE presence ADD COLUMN connector_version TEXT;
 
   -- Those whose previews have yet to be compared with their restrictions, which is done before any call is answered.
   CREATE TABLE unchecked_sandboxes (sandbox_id TEXT PRIMARY KEY) WITHOUT ROWID;

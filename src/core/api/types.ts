@@ -52,6 +52,8 @@ export interface Sandbox extends SandboxRecord {
   /** Two when the tunnel is healthy. */
   connections: number;
   openStreams: number;
+  /** The release that its connector says it is. Null while it is offline, or if it does not say. */
+  connectorVersion: string | null;
   /** When an admitted visitor last used the tunnel. */
   lastActiveAt: string | null;
 }

@@ -28,6 +28,7 @@ export const sandbox = z.object({
   connected: z.boolean(),
   connections: z.int(),
   openStreams: z.int(),
+  connectorVersion: text.describe("The release that its connector says it is. Null while it is offline."),
   lastActiveAt: time.nullable(),
 }) satisfies z.ZodType<Api.Sandbox>;
 export const sandboxWithToken = sandbox.extend({ connectorToken: secret }) satisfies z.ZodType<Api.SandboxWithToken>;

@@ -1,6 +1,7 @@
 import { BoundedMap } from "../../core/bounded-map.ts";
 import { bearerOf, digest } from "../../core/credentials/secrets.ts";
 import { PortholeError } from "../../core/errors.ts";
+import { versionIn } from "../../core/version.ts";
 import { offers, TUNNEL_PROTOCOL } from "../../tunnel/protocol.ts";
 import { type Env, runIdOf } from "../bindings/env.ts";
 import { tunnelFor } from "../bindings/objects.ts";
@@ -51,6 +52,7 @@ export async function dialTunnel(
     id,
     keep,
     resume: query.resume === "1",
+    version: versionIn(request.headers.get("user-agent")),
   };
   const headers = { upgrade: "websocket", [DETAILS_HEADER]: JSON.stringify(dial) };
   return tunnelFor(env, sandboxId).fetch(DIAL_URL, { headers });

@@ -21,6 +21,7 @@ export type Outcome<T> = Committed<T> | { failure: Failure };
 export interface TunnelStatus {
   connections: number;
   openStreams: number;
+  connectorVersion?: string | undefined;
   lastActiveAt: number | null;
 }
 

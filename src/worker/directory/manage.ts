@@ -48,7 +48,9 @@ export async function withTunnelStatus<T extends Sandbox>(
   return asReported<T>(withStatus(sandbox, status));
 }
 
-export function withStatus<T extends Sandbox>(sandbox: T, { connections, openStreams, lastActiveAt }: TunnelStatus): T {
+export function withStatus<T extends Sandbox>(sandbox: T, status: TunnelStatus): T {
+  const { connections, openStreams, lastActiveAt } = status;
+  const connectorVersion = connections > 0 ? (status.connectorVersion ?? null) : null;
   const activity = lastActiveAt === null ? sandbox.lastActiveAt : new Date(lastActiveAt).toISOString();
-  return { ...sandbox, connected: connections > 0, connections, openStreams, lastActiveAt: activity };
+  return { ...sandbox, connected: connections > 0, connections, openStreams, connectorVersion, lastActiveAt: activity };
 }

@@ -63,6 +63,8 @@ export interface TunnelDial {
   keep: string | undefined;
   /** The connector has been connected before. */
   resume: boolean;
+  /** The connector's release, if it names one. */
+  version?: string | undefined;
 }
 
 /** The sandbox whose tunnel is to carry a request. */

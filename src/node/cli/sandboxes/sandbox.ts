@@ -23,6 +23,7 @@ const COLUMNS: Columns<Sandbox> = {
   PROJECT: ({ projectId }) => projectId,
   STATUS: ({ status, enabled }) => (status === "active" && !enabled ? "disabled" : status),
   TUNNEL: ({ connected }) => (connected ? "connected" : "offline"),
+  CONNECTOR: ({ connectorVersion }) => connectorVersion,
   ACTIVE: ({ lastActiveAt }) => when(lastActiveAt),
   EXPIRES: ({ expiresAt }) => when(expiresAt),
   LIMITS: ({ maxPorts, maxSharing }) => `${maxPorts} ports, up to ${maxSharing}`,

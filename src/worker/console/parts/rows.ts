@@ -63,9 +63,10 @@ function actionsOn(actor: Actor, view: View, item: Outlook): Markup {
   return html`${details}<a class="plain" href="${revoke}" aria-label="Revoke ${item.label}">Revoke</a>`;
 }
 
-function sandboxState({ status, enabled, connections, openStreams }: Sandbox): Markup {
+function sandboxState({ status, enabled, connections, openStreams, connectorVersion }: Sandbox): Markup {
   if (status !== "active") return badge(status === "expired" ? "Expired" : "Destroyed", "soft");
   if (!enabled) return badge("Disabled", "warn");
   if (connections === 0) return badge("Offline", "bad");
-  return html`${badge("Connected", "good")}${note(`${connections} of 2 connections, ${counted(openStreams, "open stream")}`)}`;
+  const version = connectorVersion ? `, connector ${connectorVersion}` : "";
+  return html`${badge("Connected", "good")}${note(`${connections} of 2 connections, ${counted(openStreams, "open stream")}${version}`)}`;
 }
