@@ -1,4 +1,5 @@
 import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { startApp } from "../../support/app.js";
@@ -11,6 +12,9 @@ import { connectSandbox } from "../../support/tunnel.js";
 
 /** Longer than a dead node's lease of 20 s. It catches a hang, and says nothing about speed. */
 const EVENTUALLY = { timeout: 80_000, interval: 250 };
+/** The default of PORTHOLE_ROUTE_CACHE_SECONDS. */
+const ROUTE_CACHE_MS = 5000;
+const UNSERVED = /^503$|socket hang up|ECONNRESET|ECONNREFUSED/;
 
 let cluster;
 let apps;
@@ -96,11 +100,16 @@ test.for([0, 1, 2])(
   },
 );
 
-test("after the bucket has been away, each node comes back by itself, and nothing is lost", {
+test("without the bucket, changes and then previews stop; each node comes back by itself, and nothing is lost", {
   timeout: 180_000,
 }, async () => {
   await through(async () => {
     cluster.bucket.away = true;
+    const change = statusOf(cluster.nodes[0].api("POST", "/v1/sandboxes", {}));
+    await sleep(ROUTE_CACHE_MS);
+    const visits = cluster.nodes.map(({ port }) => statusOf(send(link, { port })));
+    expect(String(await change)).toMatch(UNSERVED);
+    for (const visit of visits) expect(String(await visit)).toMatch(UNSERVED);
     await Promise.all(cluster.nodes.map((node) => node.process.waitFor(/cannot be reached.*Trying again/)));
     expect(await Promise.all(cluster.nodes.map((node) => node.isReady()))).toEqual([false, false, false]);
     expect((await cluster.nodes[0].monitor("/metrics")).text).toContain("porthole_workerd_restarts_total 1\n");
