@@ -14,6 +14,8 @@ export const REAL_PARTS = {
   minio: { conda: "minio-server" },
   "oauth2-proxy": { conda: "oauth2-proxy" },
   traefik: { conda: "traefik" },
+  caddy: { debian: "caddy" },
+  openssl: { debian: "openssl" },
   promtool: { debian: "prometheus" },
 };
 

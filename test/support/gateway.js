@@ -59,6 +59,7 @@ export async function startGateway({
   node,
   cli,
   data = scratch(),
+  whileStarting,
 } = {}) {
   port ??= await freePort();
   const gateway = {
@@ -67,6 +68,7 @@ export async function startGateway({
     async start(moreEnv = {}) {
       const flags = ["--domain", domain, "--addr", `127.0.0.1:${port}`, "--data", data, ...args];
       gateway.process = startCli(["serve", ...flags], { node, cli, env: { ...SECRETS, ...env, ...moreEnv } });
+      await whileStarting?.(gateway.process);
       await gateway.process.waitFor(/Listening on/);
     },
     stop: (signal) => gateway.process.stop(signal),

@@ -1,0 +1,4 @@
+import { clusterSuite } from "./cluster-suite.js";
+import { minio } from "./stores.js";
+
+clusterSuite(minio);

@@ -1,0 +1,4 @@
+import { clusterSuite } from "./cluster-suite.js";
+import { seaweedFs } from "./stores.js";
+
+clusterSuite(seaweedFs);
