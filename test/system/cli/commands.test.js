@@ -52,7 +52,9 @@ test("the sandbox and key commands take each from creation to its end", async ()
   const env = { PORTHOLE_TOKEN: key };
   expect(await out("sandbox create mine --max-ports 2 --ttl 2d", env)).toMatch(/^phc_[\w-]{43}$/);
   await run("sandbox disable mine", env);
-  expect(await out("sandbox ls", env)).toMatch(/\nmine +acme +- +disabled +offline +- +in 2 d +2 ports, up to link$/);
+  expect(await out("sandbox ls", env)).toMatch(
+    /\nmine +acme +- +disabled +offline +- +- +in 2 d +2 ports, up to link$/,
+  );
   await run("sandbox enable mine", env);
   expect(await json("sandbox set mine --max-sharing public --no-expiry", env)).toMatchObject({
     enabled: true,
