@@ -18,5 +18,5 @@ ENV PATH=/opt/porthole/bin:$PATH
 USER 65532:65532
 # The only place that is written to.
 VOLUME /data
-EXPOSE 8443 8080
+EXPOSE 8443 8000 8080
 ENTRYPOINT ["porthole", "serve", "--addr=:8443", "--data=/data"]

@@ -1,7 +1,7 @@
 // Builds dist/. Runs on Node 20, because npm runs it when the package is installed from git.
 
 import { execFileSync } from "node:child_process";
-import { chmodSync, rmSync, writeFileSync } from "node:fs";
+import { chmodSync, readdirSync, rmSync, writeFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
 import { FOR_NODE, SHARED } from "./lib/bundles.mjs";
@@ -28,8 +28,12 @@ const results = await Promise.all([
   }),
   build({
     ...forNode,
-    entryPoints: ["src/node/cli/main.ts"],
-    outfile: "dist/porthole.mjs",
+    entryPoints: { porthole: "src/node/cli/main.ts" },
+    outdir: "dist",
+    outExtension: { ".js": ".mjs" },
+    // What is imported on demand gets a file of its own, which no other command has to parse.
+    splitting: true,
+    chunkNames: "part-[hash]",
     define: await inspectorScriptDefinition(),
   }),
   build({ ...forNode, entryPoints: ["src/node/cli/main-connector.ts"], outfile: "dist/porthole-connector.mjs" }),
@@ -42,6 +46,10 @@ const results = await Promise.all([
   }),
 ]);
 writeFileSync("dist/THIRD-PARTY-NOTICES.txt", thirdPartyNotices(results));
+const written = results.flatMap(({ metafile }) => Object.keys(metafile.outputs));
+for (const name of readdirSync("dist")) {
+  if (name.startsWith("part-") && !written.includes(`dist/${name}`)) rmSync(`dist/${name}`);
+}
 rmSync("dist/types", { recursive: true, force: true });
 execFileSync(process.execPath, ["node_modules/typescript/bin/tsc", "-p", "tsconfig.client.json"], { stdio: "inherit" });
 for (const name of ["porthole", "porthole-connector"]) chmodSync(`dist/${name}.mjs`, 0o755);

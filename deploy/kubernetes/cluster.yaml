@@ -36,11 +36,12 @@ spec:
           image: porthole
           args:
             - --domain=preview.example.com
-            - --http-addr=:8080
+            - --redirect-addr=:8000
+            # An IPv6 address needs the brackets, and an IPv4 address may have them.
+            - --http-addr=[$(POD_IP)]:8080
             - --monitor-addr=:9464
             - --tls-cert=/tls/tls.crt
             - --tls-key=/tls/tls.key
-            # An IPv6 address needs the brackets, and an IPv4 address may have them.
             - --cluster-addr=[$(POD_IP)]:7000
           env:
             - name: POD_IP
@@ -50,6 +51,7 @@ spec:
             - secretRef: { name: porthole }
           ports:
             - { name: https, containerPort: 8443 }
+            - { name: http, containerPort: 8000 }
             - { name: api, containerPort: 8080 }
             - { name: monitor, containerPort: 9464 }
             - { name: cluster, containerPort: 7000 }
@@ -101,7 +103,7 @@ spec:
     matchLabels: { app.kubernetes.io/name: porthole }
   policyTypes: [Ingress]
   ingress:
-    - ports: [{ port: https }]
+    - ports: [{ port: https }, { port: http }]
     - ports: [{ port: api }, { port: monitor }]
       from: [{ namespaceSelector: {} }]
     - ports: [{ port: cluster }]

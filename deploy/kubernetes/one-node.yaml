@@ -26,14 +26,21 @@ spec:
           image: porthole
           args:
             - --domain=preview.example.com
-            - --http-addr=:8080
+            - --redirect-addr=:8000
+            # An IPv6 address needs the brackets, and an IPv4 address may have them.
+            - --http-addr=[$(POD_IP)]:8080
             - --monitor-addr=:9464
             - --tls-cert=/tls/tls.crt
             - --tls-key=/tls/tls.key
+          env:
+            - name: POD_IP
+              valueFrom:
+                fieldRef: { fieldPath: status.podIP }
           envFrom:
             - secretRef: { name: porthole }
           ports:
             - { name: https, containerPort: 8443 }
+            - { name: http, containerPort: 8000 }
             - { name: api, containerPort: 8080 }
             - { name: monitor, containerPort: 9464 }
           readinessProbe:

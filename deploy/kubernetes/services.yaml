@@ -10,6 +10,7 @@ spec:
   selector: { app.kubernetes.io/name: porthole }
   ports:
     - { name: https, port: 443, targetPort: https }
+    - { name: http, port: 80, targetPort: http }
 ---
 # The API over plain HTTP, for controllers and connectors inside the cluster.
 apiVersion: v1

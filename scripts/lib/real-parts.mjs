@@ -10,6 +10,8 @@ export const CONDA_PREFIX = join(process.env.XDG_CACHE_HOME || join(homedir(), "
 /** By program: its package, from Debian or from conda-forge. */
 export const REAL_PARTS = {
   pebble: { debian: "pebble" },
+  "pebble-challtestsrv": { debian: "pebble" },
+  certutil: { debian: "libnss3-tools" },
   weed: { conda: "seaweedfs" },
   minio: { conda: "minio-server" },
   "oauth2-proxy": { conda: "oauth2-proxy" },

@@ -3,12 +3,13 @@ import type { LookupFunction } from "node:net";
 import tls from "node:tls";
 import { connectToFastest } from "../io/happy-eyeballs.ts";
 import { lookup, nodeFetch } from "../io/net.ts";
+import { hasPostQuantum, POST_QUANTUM_GROUP } from "../io/post-quantum.ts";
 import { CHECK_TIMEOUT_MS, type CheckResult, causeOf, fail, ok, skip, warn } from "./check-result.ts";
 
 // What a visitor's browser meets. `probe` is the origin of a label that does not exist.
 
-const POST_QUANTUM_GROUP = "X25519MLKEM768";
 const RENEW_DAYS = 14;
+const DAY_MS = 86_400_000;
 
 export function get(url: string, headers: Record<string, string> = {}): Promise<Response> {
   return nodeFetch(url, { headers, signal: AbortSignal.timeout(CHECK_TIMEOUT_MS) });
@@ -37,16 +38,17 @@ export async function checkRoute(probe: URL): Promise<CheckResult> {
 
 export async function checkCertificate(probe: URL): Promise<CheckResult> {
   if (probe.protocol !== "https:") return skip("this domain is served over plain HTTP");
-  const { valid_to } = await handshake(probe, {});
-  const days = Math.floor((Date.parse(valid_to) - Date.now()) / 86_400_000);
-  const detail = `trusted for every label; expires in ${days} days`;
-  return days < RENEW_DAYS ? warn(detail) : ok(detail);
+  const { valid_from, valid_to } = await handshake(probe, {});
+  const leftMs = Date.parse(valid_to) - Date.now();
+  const detail = `trusted for every label; expires in ${Math.floor(leftMs / DAY_MS)} days`;
+  // A certificate that lasts only days is not overdue from its first.
+  const overdueMs = Math.min(RENEW_DAYS * DAY_MS, (Date.parse(valid_to) - Date.parse(valid_from)) / 4);
+  return leftMs < overdueMs ? warn(detail) : ok(detail);
 }
 
 export async function checkPostQuantum(probe: URL): Promise<CheckResult> {
   if (probe.protocol !== "https:") return skip("this domain is served over plain HTTP");
-  // Trying the group instead would leave OpenSSL an error, which then fails some other connection.
-  if (process.versions.openssl.localeCompare("3.5", "en", { numeric: true }) < 0) {
+  if (!hasPostQuantum()) {
     return skip(
       `Node ${process.versions.node} cannot test ${POST_QUANTUM_GROUP}: that needs OpenSSL 3.5, as in a current Node 24`,
     );

@@ -95,13 +95,15 @@ const LISTEN_CAUSES: Record<string, string> = {
   ENOTFOUND: "the host name is unknown",
 };
 
+export function listenError(address: HostPort, { code = "" }: NodeJS.ErrnoException): Error {
+  const message = `Cannot listen on ${formatHostPort(address)}: ${LISTEN_CAUSES[code] ?? code}.`;
+  return Object.assign(new Error(message), { code });
+}
+
 /** Starts listening and gives the port. An empty host means every interface. */
 export function listen(server: Server, { host, port }: HostPort): Promise<number> {
   return new Promise((resolve, reject) => {
-    const fail = ({ code = "" }: NodeJS.ErrnoException): void => {
-      const message = `Cannot listen on ${formatHostPort({ host, port })}: ${LISTEN_CAUSES[code] ?? code}.`;
-      reject(Object.assign(new Error(message), { code }));
-    };
+    const fail = (error: Error): void => reject(listenError({ host, port }, error));
     server.once("error", fail);
     server.listen(host ? { host, port } : { port }, () => {
       server.off("error", fail);

@@ -103,7 +103,7 @@ export function signedSender(bucket: Bucket, credentials: Credentials): Send {
 }
 
 /** Gives the body. An error's message names only its code: the rest quotes the request's credentials. */
-function requireStatus(bucket: Bucket, answer: Answer, ...expected: number[]): string {
+export function requireStatus(bucket: Bucket, answer: Answer, ...expected: number[]): string {
   const { status, text } = answer;
   if (expected.includes(status)) return text;
   const code = /<Code>(\w{1,64})</.exec(text)?.[1];

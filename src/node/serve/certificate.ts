@@ -7,6 +7,8 @@ import { chainFrom, readCertificates, readPrivateKey } from "./certificate-files
 const POLL_MS = 1000;
 const DAY_MS = 86_400_000;
 
+export type KeypairFiles = [certificate: string, key: string];
+
 export interface Keypair {
   /** Both as PEM text. */
   certificate: string;
@@ -47,7 +49,7 @@ function faultOf(leaf: X509Certificate, domain: string): string | undefined {
 
 /** Calls `use` whenever the files come to hold another good pair. A renewal writes them one after the other. */
 export function watchKeypair(
-  paths: [certificate: string, key: string],
+  paths: KeypairFiles,
   domain: string,
   use: (keypair: Keypair) => void,
   warn: (problem: string) => void,
@@ -70,8 +72,8 @@ export function watchKeypair(
 }
 
 /** The data directory's own certificate for the domain. It is kept, so that a client has to be told to trust it only once. */
-export async function selfSignedFiles(directory: string, domain: string): Promise<[certificate: string, key: string]> {
-  const paths: [string, string] = [join(directory, "self-signed.pem"), join(directory, "self-signed.key")];
+export async function selfSignedFiles(directory: string, domain: string): Promise<KeypairFiles> {
+  const paths: KeypairFiles = [join(directory, "self-signed.pem"), join(directory, "self-signed.key")];
   try {
     if (loadKeypair(...paths, domain).endsAt > Date.now() + 30 * DAY_MS) return paths;
   } catch {

@@ -80,13 +80,17 @@ async function requirePrivate(host: string): Promise<void> {
   const found = await dns.lookup(host, { all: true }).catch(() => {
     throw new PortholeError("misconfigured", `The cluster address ${host} is an unknown host name.`);
   });
-  if (found.every(({ address }) => PRIVATE_RANGES.includes(ipaddr.process(address).range()))) return;
+  if (found.every(({ address }) => isPrivateAddress(address))) return;
   throw new PortholeError(
     "misconfigured",
     `The cluster address ${host} is public, and traffic between nodes is not encrypted.`,
   );
 }
 
-function isWildcard(host: string): boolean {
+export function isPrivateAddress(address: string): boolean {
+  return PRIVATE_RANGES.includes(ipaddr.process(address).range());
+}
+
+export function isWildcard(host: string): boolean {
   return /^[0:.]*$/.test(host);
 }

@@ -17,6 +17,7 @@ export class TransientError extends Error {}
 export interface Answer {
   status: number;
   text: string;
+  etag: string | undefined;
 }
 
 /** Calls the bucket or its credentials endpoint as workerd will, through no proxy. A busy service is asked again. */
@@ -38,7 +39,7 @@ async function fetchOnce(url: string, init: RequestInit): Promise<Answer> {
   headers.set("connection", "close");
   try {
     const response = await nodeFetch(url, { ...init, headers, signal: AbortSignal.timeout(TIMEOUT_MS) }, true);
-    return { status: response.status, text: await response.text() };
+    return { status: response.status, text: await response.text(), etag: response.headers.get("etag") ?? undefined };
   } catch (error) {
     const { code, name } = error as NodeJS.ErrnoException;
     const isSilent = name === "AbortError";

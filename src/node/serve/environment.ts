@@ -13,8 +13,13 @@ const MITOS_NAMES: Readonly<Record<string, string>> = {
 /** The client commands' own variables, which the Worker has no business seeing. */
 const CLIENT_NAMES = /^PORTHOLE_(?:URL|TOKEN|GUEST_ADDR|LINK|PIN)$/;
 
-/** What `serve` needs for a cluster. The Worker has no business seeing these either. */
-const CLUSTER_NAMES = [
+/** What `serve` needs for a certificate and a cluster. The Worker has no business seeing these either. */
+const SERVE_NAMES = [
+  "PORTHOLE_ACME_DIRECTORY",
+  "PORTHOLE_ACME_EMAIL",
+  "PORTHOLE_ACME_EAB_KID",
+  "PORTHOLE_ACME_EAB_KEY",
+  "PORTHOLE_ACME_RESOLVER",
   "PORTHOLE_CLUSTER_BUCKET",
   "PORTHOLE_CLUSTER_KEY",
   "PORTHOLE_CLUSTER_CREDENTIALS",
@@ -33,8 +38,8 @@ const CLUSTER_NAMES = [
 /** Mitos's secrets whose keys derive from the session secret here. */
 const DERIVED_NAMES = /^MITOS_EXPOSE_(?:GRANT|SSO|STATE)_SECRET$/;
 
-export function isClusterName(name: string): boolean {
-  return CLUSTER_NAMES.includes(name);
+export function isServeName(name: string): boolean {
+  return SERVE_NAMES.includes(name);
 }
 
 /** Merges sources of settings. A later source wins; within one, Porthole's name wins over Mitos's. */
@@ -45,7 +50,7 @@ export function collectSettings(...sources: Record<string, string | undefined>[]
       if (source[theirs] !== undefined) settings[ours] = source[theirs];
     }
     for (const [name, value] of Object.entries(source)) {
-      const wanted = isClusterName(name) || (/^PORTHOLE_\w+$/.test(name) && !CLIENT_NAMES.test(name));
+      const wanted = isServeName(name) || (/^PORTHOLE_\w+$/.test(name) && !CLIENT_NAMES.test(name));
       if (value !== undefined && wanted) settings[name] = value;
     }
   }
@@ -54,7 +59,7 @@ export function collectSettings(...sources: Record<string, string | undefined>[]
 
 /** Why a name in a secrets file has no effect, if it has none. */
 export function whyIgnored(name: string): string | undefined {
-  const known = [...SETTING_NAMES.map((each) => `PORTHOLE_${each}`), ...Object.keys(MITOS_NAMES), ...CLUSTER_NAMES];
+  const known = [...SETTING_NAMES.map((each) => `PORTHOLE_${each}`), ...Object.keys(MITOS_NAMES), ...SERVE_NAMES];
   if (known.includes(name) || CLIENT_NAMES.test(name) || DERIVED_NAMES.test(name)) return undefined;
   const meant = known.find((each) => isWithinEdits(2, name.toUpperCase(), each) || each === `PORTHOLE_${name}`);
   if (meant) return `${name} is no setting, and is ignored. Did you mean ${meant}?`;

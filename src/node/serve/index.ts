@@ -1,21 +1,20 @@
 import { readFileSync } from "node:fs";
-import { resolve } from "node:path";
 import { randomName } from "../../core/credentials/secrets.ts";
 import { apiIsOn, publicOrigin, type Settings } from "../../core/settings/settings.ts";
 import { sleep } from "../../core/time/deadline.ts";
 import { formatHostPort, type HostPort, listen } from "../io/net.ts";
 import { awaitBucket } from "./bucket.ts";
-import { loadKeypair, selfSignedFiles, watchKeypair } from "./certificate.ts";
 import { claimPorts } from "./claim-ports.ts";
 import { checkClusterAddress } from "./cluster.ts";
 import { openDataDirectory } from "./data-directory.ts";
-import { Front } from "./front/index.ts";
-import { createMonitor } from "./monitor.ts";
+import { warnOfPlainApi } from "./listener-warnings.ts";
+import { createMonitor, type Monitored } from "./monitor.ts";
 import { configure, type ServeOptions, speaksTls } from "./options.ts";
 import { PublicPorts } from "./public-ports.ts";
+import { createRedirector } from "./redirect.ts";
 import { Supervisor } from "./supervisor.ts";
+import { openFront } from "./tls.ts";
 import { NodeWarnings } from "./warnings.ts";
-import type { FrontedListener } from "./workerd-config.ts";
 
 /** A node of a cluster goes on accepting while a load balancer learns that it is stopping. workerd does so for 5 s. */
 const STILL_ACCEPTING_MS = 4500;
@@ -26,10 +25,11 @@ type Note = (line: string) => void;
 export async function runNode(options: ServeOptions, interrupted: Promise<void>, note: Note): Promise<void> {
   const data = await openDataDirectory(options.data, !!options.clusterAddr);
   try {
-    const { addr, httpAddr, monitorAddr } = options;
+    const { addr, httpAddr, monitorAddr, redirectAddr } = options;
     const asked = [{ host: "127.0.0.1", port: 0 }, addr, ...(httpAddr ? [httpAddr] : [])];
     const [loopback, main, ...others] = (await claimPorts(asked)) as [HostPort, HostPort, ...HostPort[]];
-    const { env, settings, cluster } = configure(options, data, main.port, (problem) => note(`Warning: ${problem}`));
+    const warn = (problem: string): void => note(`Warning: ${problem}`);
+    const { env, settings, cluster, acme } = configure(options, data, main.port, warn);
     if (cluster) {
       await checkClusterAddress(cluster);
       const usable = awaitBucket(cluster.bucket, cluster.key, note).then(() => true);
@@ -38,8 +38,14 @@ export async function runNode(options: ServeOptions, interrupted: Promise<void>,
 
     const own = { ...loopback, secretHeader: `porthole-${randomName(32)}` };
     const warnings = new NodeWarnings(own);
-    const front = speaksTls(options) ? await openFront(options, settings, main, own, note) : undefined;
-    interrupted.then(() => sleep(cluster ? STILL_ACCEPTING_MS : 0)).then(() => front?.drain());
+    if (httpAddr && apiIsOn(settings)) warnings.set("plain API", warnOfPlainApi(httpAddr));
+    if (redirectAddr) {
+      const port = await listen(createRedirector(settings), redirectAddr);
+      note(`${urlOf({ ...redirectAddr, port })} redirects to https`);
+    }
+    // The ACME library is large, so it is loaded only where it is used.
+    const acmeModule = acme && (await import("./acme/index.ts"));
+    const keeper = acme && (await acmeModule?.prepareAcme({ options, settings: acme, cluster, warnings, note }));
     const publicPorts = settings.tcpPorts && new PublicPorts(own);
     if (settings.tcpPorts) await publicPorts?.listen(addr.host, settings.tcpPorts);
     const supervisor = new Supervisor({
@@ -50,12 +56,19 @@ export async function runNode(options: ServeOptions, interrupted: Promise<void>,
       directory: data.root,
       objectsDirectory: data.objects,
       bundle: readFileSync(new URL("worker.mjs", import.meta.url), "utf8"),
-      listeners: front ? [own, ...others] : [own, main, ...others],
+      listeners: speaksTls(options) ? [own, ...others] : [own, main, ...others],
     });
+    const parts: Monitored["parts"] = [keeper];
     if (monitorAddr) {
-      const port = await listen(createMonitor({ supervisor, own, publicPorts, parts: [front] }), monitorAddr);
+      const port = await listen(createMonitor({ supervisor, own, publicPorts, parts }), monitorAddr);
       note(`/readyz and /metrics are on ${urlOf({ ...monitorAddr, port })}`);
     }
+
+    // The monitor answers already, since the first certificate can take as long as DNS does.
+    if (keeper && (await Promise.race([keeper.start(), interrupted.then(() => "interrupted")]))) return;
+    const front = speaksTls(options) ? await openFront(options, settings, main, own, note) : undefined;
+    parts.push(front);
+    interrupted.then(() => sleep(cluster ? STILL_ACCEPTING_MS : 0)).then(() => front?.drain());
     await supervisor.run(interrupted, () => {
       warnings.tellWorker();
       announce(settings, [main, ...others], !!front, note);
@@ -65,35 +78,6 @@ export async function runNode(options: ServeOptions, interrupted: Promise<void>,
   } finally {
     data.release();
   }
-}
-
-async function openFront(
-  options: ServeOptions,
-  settings: Settings,
-  address: HostPort,
-  behind: FrontedListener,
-  note: Note,
-): Promise<Front> {
-  const { tlsCert, tlsKey } = options;
-  const paths: [string, string] =
-    tlsCert && tlsKey ? [tlsCert, tlsKey] : await selfSignedFiles(options.data, settings.domain);
-  if (!tlsCert) note(`The certificate is self-signed. Clients have to trust ${resolve(paths[0])}`);
-  const front = new Front({
-    keypair: loadKeypair(...paths, settings.domain),
-    behind,
-    patienceMs: settings.clientTimeoutMs,
-  });
-  watchKeypair(
-    paths,
-    settings.domain,
-    (keypair) => {
-      front.useKeypair(keypair);
-      note("Now serving the renewed certificate.");
-    },
-    (problem) => note(`${problem} The earlier certificate stays in use.`),
-  );
-  await front.listen(address);
-  return front;
 }
 
 function urlOf({ host, port }: HostPort, secure = false): string {

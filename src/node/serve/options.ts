@@ -1,9 +1,12 @@
+import { join } from "node:path";
 import { PortholeError } from "../../core/errors.ts";
 import { parseSettings, type Settings } from "../../core/settings/settings.ts";
 import type { HostPort } from "../io/net.ts";
+import { type AcmeSettings, readAcmeSettings } from "./acme/settings.ts";
+import type { KeypairFiles } from "./certificate.ts";
 import { type Cluster, readCluster } from "./cluster.ts";
 import type { DataDirectory } from "./data-directory.ts";
-import { collectSettings, isClusterName } from "./environment.ts";
+import { collectSettings, isServeName } from "./environment.ts";
 import { readSecretsFile } from "./secrets-file.ts";
 
 /** The flags of `porthole serve`. */
@@ -11,10 +14,14 @@ export interface ServeOptions {
   domain?: string;
   addr: HostPort;
   httpAddr?: HostPort;
+  redirectAddr?: HostPort;
   data: string;
   tlsCert?: string;
   tlsKey?: string;
   tlsSelfSigned?: boolean;
+  acme?: boolean;
+  dnsAddr?: HostPort;
+  acmeHook?: string;
   trustedProxy?: string[];
   secretsFile?: string;
   oidcIssuer?: string;
@@ -32,10 +39,16 @@ export interface Configuration {
   /** The same, parsed as the Worker will parse them. */
   settings: Settings;
   cluster: Cluster | undefined;
+  acme: AcmeSettings | undefined;
 }
 
-export function speaksTls({ tlsCert, tlsSelfSigned }: ServeOptions): boolean {
-  return !!(tlsCert || tlsSelfSigned);
+export function speaksTls({ tlsCert, tlsSelfSigned, acme }: ServeOptions): boolean {
+  return !!(tlsCert || tlsSelfSigned || acme);
+}
+
+/** Where `--acme` keeps the certificate. */
+export function acmeFiles({ data, tlsCert, tlsKey }: ServeOptions): KeypairFiles {
+  return [tlsCert ?? join(data, "acme", "fullchain.pem"), tlsKey ?? join(data, "acme", "key.pem")];
 }
 
 /** Merges the flags, the environment and the secrets file, and checks the result. */
@@ -62,11 +75,16 @@ export function configure(
   if (!cluster && given.PORTHOLE_CLUSTER_BUCKET)
     warn("PORTHOLE_CLUSTER_BUCKET is set, but without --cluster-addr this is a single node with data of its own.");
 
-  const env = Object.fromEntries(Object.entries(given).filter(([name]) => !isClusterName(name)));
+  const env = Object.fromEntries(Object.entries(given).filter(([name]) => !isServeName(name)));
   env.PORTHOLE_SESSION_SECRET ||= data.sessionSecret();
   if (/(^|\.)localhost\.?$/i.test(env.PORTHOLE_DOMAIN ?? "")) env.PORTHOLE_PUBLIC_PORT ||= String(port);
   const settings = parseSettings(env);
   if (settings.via === "vpc")
     throw new PortholeError("misconfigured", "PORTHOLE_VIA=vpc needs Cloudflare; here, use direct.");
-  return { env, settings, cluster };
+  if (options.redirectAddr && settings.scheme !== "https")
+    throw new PortholeError(
+      "misconfigured",
+      `--redirect-addr leads to https, but ${settings.domain} has no certificate.`,
+    );
+  return { env, settings, cluster, acme: options.acme ? readAcmeSettings(given, settings.domain) : undefined };
 }

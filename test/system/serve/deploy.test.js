@@ -1,4 +1,4 @@
-import { readFileSync } from "node:fs";
+import { cpSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
 import { parseAllDocuments } from "yaml";
@@ -6,6 +6,7 @@ import { freePort, startCli } from "../../../scripts/lib/processes.mjs";
 import { parseAddress } from "../../../src/node/cli/terminal/options.ts";
 import { startBucket } from "../../support/bucket.js";
 import { makeCertificate } from "../../support/certificate.js";
+import { freeDnsPort } from "../../support/dns.js";
 import { SECRETS, scratch } from "../../support/gateway.js";
 import { send } from "../../support/http.js";
 
@@ -51,15 +52,22 @@ test("the check against the Kubernetes schemas sees a wrong type, and a misspelt
 async function run(args, env) {
   const { certFile, keyFile } = await makeCertificate(["*.preview.example.com"]);
   const ports = {};
-  for (const [, port] of args.join(" ").matchAll(/:(\d+)/g)) ports[port] = await freePort();
+  for (const [, port] of args.join(" ").matchAll(/:(\d+)/g))
+    ports[port] = await (port === "53" ? freeDnsPort : freePort)();
   const paths = { "--data": scratch(), "--tls-cert": certFile, "--tls-key": keyFile, "--secrets-file": "/dev/null" };
+  // With a certificate in place, --acme starts although its authority is away.
+  cpSync(certFile, join(paths["--data"], "acme/fullchain.pem"));
+  cpSync(keyFile, join(paths["--data"], "acme/key.pem"));
   const moved = args.map((arg) => {
     const [flag] = arg.split("=");
     if (paths[flag]) return `${flag}=${paths[flag]}`;
     const onLoopback = arg.replace("=:", "=127.0.0.1:").replace("$(POD_IP)", "127.0.0.1");
     return onLoopback.replace(/:(\d+)$/, (_, port) => `:${ports[port]}`);
   });
-  const serve = startCli(moved, { cwd: "/", env: { ...env, TMPDIR: "/nowhere", HOME: "/nowhere" } });
+  const serve = startCli(moved, {
+    cwd: "/",
+    env: { ...env, PORTHOLE_ACME_DIRECTORY: "https://127.0.0.1:1/dir", TMPDIR: "/nowhere", HOME: "/nowhere" },
+  });
   onTestFinished(() => serve.stop("SIGKILL"));
   await serve.waitFor(/Listening on/);
   expect(serve.stderr).not.toContain("Warning");
@@ -86,6 +94,8 @@ test.for(["one-node.yaml", "cluster.yaml"])(
     const probe = await run([...ENTRYPOINT, ...args], { ...SECRETS, ...bucket?.env });
     const { port, path } = readinessProbe.httpGet;
     await expect.poll(() => probe(ports.find((each) => each.name === port).containerPort, path)).toBe(200);
+    const publicHttp = objectsIn("services.yaml")[0].spec.ports.find((each) => each.port === 80).targetPort;
+    expect(await probe(ports.find((each) => each.name === publicHttp).containerPort, "/healthz")).toBe(404);
   },
 );
 
@@ -110,4 +120,5 @@ test("the systemd unit's command starts", async () => {
   const [, command] = /^ExecStart=\S+ porthole ((?:.*\\\n)*.*)/m.exec(read("porthole.service"));
   const probe = await run(command.split(/[\s\\]+/), { ...SECRETS, PORTHOLE_DOMAIN: "preview.example.com" });
   expect(await probe(9464, "/readyz")).toBe(200);
+  expect(await probe(80, "/healthz")).toBe(404);
 });

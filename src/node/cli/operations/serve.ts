@@ -1,3 +1,4 @@
+import { resolve } from "node:path";
 import { type Command, Option } from "commander";
 import { runNode } from "../../serve/index.ts";
 import type { ServeOptions } from "../../serve/options.ts";
@@ -17,15 +18,30 @@ export function addServe(program: Command): void {
       ),
     )
     .option("--data <dir>", "where state is kept", ".porthole")
-    .option("--tls-cert <file>", "wildcard certificate chain (PEM); without it, --addr is plain HTTP")
+    .option(
+      "--acme",
+      "get and renew a wildcard certificate, agreeing to the authority's terms (default: Let's Encrypt)",
+    )
+    .addOption(
+      addressOption("--dns-addr <host:port>", "where --acme answers the authority's DNS queries (default: :53)"),
+    )
+    .addOption(
+      new Option(
+        "--acme-hook <command>",
+        "instead, run this with present or cleanup, a name and a TXT value",
+      ).conflicts("dnsAddr"),
+    )
+    .option("--tls-cert <file>", "wildcard certificate chain (PEM); without a certificate, --addr is plain HTTP")
     .option("--tls-key <file>", "its private key (PEM)")
     .addOption(
       new Option("--tls-self-signed", "make a certificate, and keep it in the data directory").conflicts([
         "tlsCert",
         "tlsKey",
+        "acme",
       ]),
     )
-    .addOption(addressOption("--http-addr <host:port>", "a second, plain HTTP listener"))
+    .addOption(addressOption("--redirect-addr <host:port>", "a plain HTTP listener that only redirects to https"))
+    .addOption(addressOption("--http-addr <host:port>", "the API over plain HTTP, for a private network"))
     .option("--trusted-proxy <cidr>", "believe X-Forwarded-For and -Proto from here (repeatable)", collect)
     .option("--secrets-file <file>", "settings as NAME=value lines or JSON, as from porthole init")
     .option("--oidc-issuer <url>", "the identity provider")
@@ -39,6 +55,7 @@ export function addServe(program: Command): void {
       "after",
       examples(
         "serve --domain preview.localhost --secrets-file porthole.secrets",
+        "serve --domain preview.example.com --addr :443 --redirect-addr :80 --acme --secrets-file porthole.secrets",
         "serve --domain preview.example.com --addr :443 --tls-cert chain.pem --tls-key key.pem --data /var/lib/porthole",
       ),
     )
@@ -52,6 +69,11 @@ function addressOption(flags: string, help: string): Option {
 
 async function serve(options: ServeOptions): Promise<void> {
   if (!options.tlsCert !== !options.tlsKey) throw new UsageError("--tls-cert and --tls-key go together.");
+  if ((options.dnsAddr || options.acmeHook) && !options.acme)
+    throw new UsageError("--dns-addr and --acme-hook need --acme.");
+  if (options.dnsAddr?.port === 0) throw new UsageError("--dns-addr needs a port other than 0.");
+  if (options.acme && options.tlsCert && resolve(options.tlsCert) === resolve(options.tlsKey ?? ""))
+    throw new UsageError("--acme writes two files, so --tls-cert and --tls-key have to differ.");
   if (options.clusterAdvertise && !options.clusterAddr)
     throw new UsageError("--cluster-advertise needs --cluster-addr.");
   try {

@@ -1,0 +1,52 @@
+// Pebble is Let's Encrypt's own authority for tests.
+import { writeFileSync } from "node:fs";
+import net from "node:net";
+import { join } from "node:path";
+import { expect, onTestFinished } from "vitest";
+import { freePort, listenOn, start } from "../../scripts/lib/processes.mjs";
+import { realPart } from "../../scripts/lib/real-parts.mjs";
+import { makeCertificate } from "../support/certificate.js";
+import { scratch } from "../support/gateway.js";
+import { send } from "../support/http.js";
+
+/** `dnsServer` is where it looks for the proof. `config` adds to its configuration. */
+export async function startPebble(dnsServer, config = {}) {
+  const { cert, certFile, keyFile } = await makeCertificate(["127.0.0.1", "localhost"]);
+  const [port, managementPort] = [await freePort(), await freePort()];
+  const folder = scratch();
+  const listeners = { listenAddress: `127.0.0.1:${port}`, managementListenAddress: `127.0.0.1:${managementPort}` };
+  const settings = { ...listeners, certificate: certFile, privateKey: keyFile, ...config };
+  writeFileSync(join(folder, "pebble.json"), JSON.stringify({ pebble: settings }));
+  const program = start(realPart("pebble"), ["-config", "pebble.json", "-dnsserver", dnsServer], {
+    cwd: folder,
+    // By default it reuses a proof by chance, and a test could pass without one.
+    env: { PEBBLE_VA_NOSLEEP: "1", PEBBLE_AUTHZREUSE: "0" },
+  });
+  onTestFinished(() => program.stop("SIGKILL"));
+  const ask = (at, path) => send(`https://localhost:${at}${path}`, { ca: cert }).catch(() => undefined);
+  await expect.poll(async () => (await ask(port, "/dir"))?.status).toBe(200);
+  await expect.poll(async () => (await ask(managementPort, "/roots/0"))?.status).toBe(200);
+  const root = (await ask(managementPort, "/roots/0")).text;
+  const trusted = join(folder, "trusted.pem");
+  writeFileSync(trusted, `${cert}\n${root}`);
+
+  // The way to it, which a test can cut without Pebble forgetting its root.
+  const door = net.createServer((near) => {
+    if (pebble.away) return near.destroy();
+    const far = net.connect(port, "127.0.0.1").on("error", () => near.destroy());
+    near.on("data", () => pebble.away && near.destroy());
+    near
+      .on("error", () => far.destroy())
+      .pipe(far)
+      .pipe(near);
+  });
+  onTestFinished(() => void door.close());
+  const pebble = {
+    away: false,
+    root,
+    env: { PORTHOLE_ACME_DIRECTORY: `https://127.0.0.1:${await listenOn(door)}/dir`, NODE_EXTRA_CA_CERTS: trusted },
+    orders: () => program.output.match(/Added order/g)?.length ?? 0,
+    validations: () => program.output.match(/Pulled a task from the Tasks queue/g)?.length ?? 0,
+  };
+  return pebble;
+}
