@@ -205,3 +205,10 @@ test("a frozen connector is offline for whoever looks", async () => {
   await expect.poll(look, { timeout: 30_000 }).toMatch(/^Offline/);
   expect(await cell(page, "frozen-box", "Now")).toBe("Offline");
 });
+
+test("a connected sandbox's row names its connector's version", async () => {
+  const { version } = (await api("GET", "/v1/status")).json;
+  const page = await site.openWithKey("/?search=acme-box");
+  const state = page.locator('[data-label="Now"]', { hasText: "of 2 connections" });
+  expect(await state.innerText()).toContain(`connector ${version}`);
+});
