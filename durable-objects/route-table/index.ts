@@ -5,6 +5,7 @@ import type { Lookup } from "../../src/core/routes/entries.ts";
 import { MAX_SYNC_BYTES, RouteSetReader } from "../../src/core/routes/route-set-reader.ts";
 import { configOf, type Env, runIdOf } from "../../src/worker/bindings/env.ts";
 import { type Committed, type Outcome, type TunnelStatus, tunnelFor } from "../../src/worker/bindings/objects.ts";
+import { requireSpace } from "../../src/worker/capacity/shortages.ts";
 import { asPortholeError } from "../../src/worker/logging/log.ts";
 import { withReadMemory } from "../../src/worker/memory/read-memory.ts";
 import { readChunks } from "../../src/worker/transport/bodies.ts";
@@ -32,6 +33,8 @@ const LONGEST_EXPORT_MS = 24 * 3600 * 1000;
 /** How many expiries an ordinary call records on its way. */
 const EXPIRIES_IN_PASSING = 4;
 const DISCONNECTS_AT_ONCE = 20;
+/** Like endings, these take access away, so a full disk does not stop them. */
+const REPLACE_A_SECRET: readonly OperationName[] = ["rotateConnectorToken", "rotatePin"];
 
 /** The one source of truth. Every change is a transaction and raises the version. */
 export class RouteTable extends DurableObject<Env> {
@@ -76,7 +79,9 @@ export class RouteTable extends DurableObject<Env> {
     const work = (): Promise<Committed<unknown>> =>
       this.#transact((tx) => {
         expireDue(tx, EXPIRIES_IN_PASSING);
-        return perform(tx, actor, name, args);
+        const result = perform(tx, actor, name, args);
+        if (tx.cost > 0 && !REPLACE_A_SECRET.includes(name)) requireSpace();
+        return result;
       });
     return outcomeOf(() => (actor.kind === "admin" ? work() : this.#turns.take(callerOf(actor), work)));
   }
@@ -98,6 +103,7 @@ export class RouteTable extends DurableObject<Env> {
   probeStorage(): Promise<Outcome<void>> {
     return outcomeOf(() =>
       this.#transact((tx) => {
+        requireSpace();
         tx.run("INSERT INTO staging (job, line) VALUES ('probe', hex(zeroblob(16384)))");
         tx.run("DELETE FROM staging WHERE job = 'probe'");
       }),
@@ -110,11 +116,12 @@ export class RouteTable extends DurableObject<Env> {
   }
 
   importBackup(body: ReadableStream<Uint8Array> | null, replace: boolean): Promise<Outcome<{ rows: number }>> {
-    return outcomeOf(() =>
-      withStagedBackup(this.ctx.storage.sql, body, (job, format) =>
+    return outcomeOf(() => {
+      requireSpace();
+      return withStagedBackup(this.ctx.storage.sql, body, (job, format) =>
         this.#turns.take(BULK, () => this.#transact((tx) => restoreBackup(tx, job, format, replace))),
-      ),
-    );
+      );
+    });
   }
 
   override async alarm(): Promise<void> {

@@ -8,6 +8,7 @@ import { CLOSE, isSafeToRepeat, type ResponseHead, StreamReset, TUNNEL_PROTOCOL 
 import type { Stream } from "../../src/tunnel/stream.ts";
 import { configOf, type Env } from "../../src/worker/bindings/env.ts";
 import type { TunnelStatus } from "../../src/worker/bindings/objects.ts";
+import { keepPlace } from "../../src/worker/capacity/tunnel-places.ts";
 import { noteContinent } from "../../src/worker/directory/directory.ts";
 import { CHECK_EVERY_MS, LeaseCheck } from "../../src/worker/directory/lease-check.ts";
 import { log } from "../../src/worker/logging/log.ts";
@@ -68,6 +69,7 @@ export class Tunnel extends DurableObject<Env> {
   constructor(ctx: DurableObjectState, env: Env) {
     super(ctx, env);
     this.#learnFrom(this.#connections.list()[0]?.about);
+    this.#keepPlace();
   }
 
   override async fetch(request: Request): Promise<Response> {
@@ -149,6 +151,7 @@ export class Tunnel extends DurableObject<Env> {
     const { 0: client, 1: server } = new WebSocketPair();
     this.#learnFrom(dial);
     await this.#connections.accept(server, dial, !dial.resume || this.#record.nextWakeAt !== null);
+    this.#keepPlace();
     this.#record.nextWakeAt = null;
     // The table hears first, so that a connector which prints "Connected" can be reached. The wait for it is limited.
     const reported = this.#presence.changed(SPACING_MS.connection);
@@ -173,13 +176,19 @@ export class Tunnel extends DurableObject<Env> {
   #drop(socket: WebSocket, code: number, reason: string): void {
     this.#learnFrom(socket.deserializeAttachment());
     this.#connections.drop(socket, code, reason);
+    this.#keepPlace();
     this.#presence.changed(SPACING_MS.connection);
   }
 
   #revokeBefore(epoch: number, ended: boolean): void {
     const before = this.#connections.list().length;
     this.#connections.revokeBefore(epoch, ended ? "the sandbox has ended" : "the connector token was replaced");
+    this.#keepPlace();
     if (!ended && this.#connections.list().length < before) this.#presence.changed(SPACING_MS.connection);
+  }
+
+  #keepPlace(): void {
+    keepPlace(this.env, this.#presence.sandboxId, this.#connections.list().length > 0);
   }
 
   #noteActivity(): void {
@@ -274,6 +283,7 @@ export class Tunnel extends DurableObject<Env> {
       if (dataRecords > this.#dataRecords && requests.length > 0) this.#noteActivity();
       this.#dataRecords = dataRecords;
       this.#memory.count();
+      this.#keepPlace();
       for (const { cache } of requests) cache?.renew();
       if (live.length < connected) this.#presence.changed(SPACING_MS.connection);
       else if (this.#used || requests.length === 0) this.#presence.changed(SPACING_MS.activity);

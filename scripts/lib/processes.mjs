@@ -59,8 +59,10 @@ export function start(command, args, { env, stdout = "pipe", ...options } = {}) 
   return handle;
 }
 
-export function startCli(args, { node = process.execPath, cli = CLI, ...options } = {}) {
-  return start(node, [cli, ...args], options);
+/** `under` is a command that sets something up, and then becomes the one that follows it. */
+export function startCli(args, { node = process.execPath, cli = CLI, under = [], ...options } = {}) {
+  const [command, ...rest] = [...under, node, cli, ...args];
+  return start(command, rest, options);
 }
 
 export async function listenOn(server, port = 0, host = "127.0.0.1") {

@@ -12,6 +12,7 @@ import { logByReplica } from "./directory/directory.ts";
 import { servePreview, servePublicPort } from "./gateway/index.ts";
 import { serveLoginHost } from "./gateway/login-host.ts";
 import { warmPreview } from "./gateway/warming.ts";
+import { countFailure } from "./logging/failure-counts.ts";
 import { asPortholeError, log } from "./logging/log.ts";
 import { divertLines, holdsCredential } from "./logging/output.ts";
 import { logRequest, type RequestNotes } from "./logging/request-log.ts";
@@ -47,6 +48,7 @@ async function serve(request: Request, env: Env, ctx: ExecutionContext, answer =
   } catch (thrown) {
     const error = asPortholeError(thrown);
     if (error.code === "misconfigured") log("misconfigured", { message: error.message });
+    countFailure(error);
     response = errorResponse(request, error);
   }
   const { status } = response;

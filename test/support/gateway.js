@@ -58,6 +58,7 @@ export async function startGateway({
   port,
   node,
   cli,
+  under,
   data = scratch(),
   whileStarting,
 } = {}) {
@@ -67,7 +68,7 @@ export async function startGateway({
     data,
     async start(moreEnv = {}) {
       const flags = ["--domain", domain, "--addr", `127.0.0.1:${port}`, "--data", data, ...args];
-      gateway.process = startCli(["serve", ...flags], { node, cli, env: { ...SECRETS, ...env, ...moreEnv } });
+      gateway.process = startCli(["serve", ...flags], { node, cli, under, env: { ...SECRETS, ...env, ...moreEnv } });
       await whileStarting?.(gateway.process);
       await gateway.process.waitFor(/Listening on/);
     },

@@ -1,13 +1,14 @@
 import type { SyncReport } from "../../../src/core/api/types.ts";
 import { entryKey } from "../../../src/core/routes/entries.ts";
 import type { Route } from "../../../src/core/routes/route.ts";
+import { isShortOf, requireSpace } from "../../../src/worker/capacity/shortages.ts";
 import { recordEvent } from "../accounts/audit.ts";
 import { holdSyncedLabel } from "../previews/labels.ts";
 import { findObstacles, hasAnyObstacle } from "../previews/obstacles.ts";
 import type { Committed, Transact, Transaction } from "../storage/transaction.ts";
 import { giveWay } from "../turns.ts";
 import { type Change, readOwnEntries, SyncPlan } from "./plan.ts";
-import { recordSync } from "./synced-routes.ts";
+import { recordSync, recountSync } from "./synced-routes.ts";
 
 /** Up to this many changes are one transaction. More would keep visitors waiting, and go in slices. */
 const AT_ONCE = 10_000;
@@ -33,7 +34,12 @@ export async function replaceRoutes(
   await finishPendingSync(transact);
   const plan = new SyncPlan(source);
   let staged = 0;
+  // On a full disk, a sync may still withdraw routes, or change those that are there.
+  const requireSpaceForNew = (): void => {
+    if (isShortOf("disk") && [...plan.changes.values()].some(({ is_new, body }) => is_new && body)) requireSpace();
+  };
   const stage = (tx: Transaction): void => {
+    requireSpaceForNew();
     insertPending(tx, [...plan.changes.values()]);
     staged += plan.changes.size;
     plan.changes.clear();
@@ -51,6 +57,7 @@ export async function replaceRoutes(
   while (more) more = await step((tx) => plan.findLeftOut(tx));
 
   const committed = await transact((tx) => {
+    requireSpaceForNew();
     if (staged === 0) apply(tx, source, [...plan.changes.values()], plan);
     else {
       stage(tx);
@@ -59,7 +66,8 @@ export async function replaceRoutes(
     const written = staged + tx.written;
     const detail = { written, removed: staged > 0 ? undefined : plan.report.removed };
     if (written > 0) recordEvent(tx, { kind: "admin" }, "routes.synced", {}, source, detail);
-    if (staged === 0) recordSync(tx, source, plan.report);
+    // A large sync is recorded here as well, since a crash may keep it from its end.
+    recordSync(tx, source, plan.report);
     return plan.report;
   });
   if (staged === 0) return committed;
@@ -86,7 +94,10 @@ export async function finishPendingSync(transact: Transact, plan?: SyncPlan): Pr
       const { last, count } = tx.first<Slice>(NEXT_SLICE) as Slice;
       if (source !== undefined && count > 0) applySlice(tx, source, last, plan);
       tx.run("DELETE FROM pending_routes WHERE key <= ?", last);
-      if (count < SLICE && source !== undefined) tx.run("DELETE FROM pending_sync");
+      if (count < SLICE && source !== undefined) {
+        tx.run("DELETE FROM pending_sync");
+        if (!plan) recountSync(tx, source);
+      }
       return count === SLICE;
     });
     if (!more) return;

@@ -42,6 +42,15 @@ export function recordSync(tx: Transaction, source: string, { applied, skipped }
   for (const fault of fresh.slice(0, MOST_LOGGED)) log("route_skipped", { source, ...fault, total: faults.length });
 }
 
+/** For a sync that was finished after a crash, when its own count is lost. */
+export function recountSync(tx: Transaction, source: string): void {
+  tx.run(
+    `INSERT INTO sync_reports SELECT source, count(body), 0, '[]' FROM entries WHERE source = ? GROUP BY source
+     ON CONFLICT DO UPDATE SET applied = excluded.applied`,
+    source,
+  );
+}
+
 /** A skipped entry may name no org, or a wrong one, so only the admin sees these. */
 export function listSkippedRoutes(
   tx: Transaction,

@@ -1,7 +1,19 @@
 // What `porthole serve` asks of its own Worker. It travels as `request.cf`, in a header whose name only the two know.
+import { metric } from "../prometheus.ts";
+
+/** What a node is running out of. */
+export interface Shortages {
+  disk: boolean;
+  descriptors: boolean;
+}
 
 export type LocalCall =
   | { call: "metrics" }
+  /** Opens the route table. The answer has a body only if this release must not run on it. */
+  | { call: "open" }
+  /** Asks for the IDs of the Tunnel objects that are in use. */
+  | { call: "tunnels" }
+  | ({ call: "shortages" } & Shortages)
   /** This node of a cluster is alive. */
   | { call: "pulse" }
   /** This node of a cluster is about to stop. */
@@ -12,3 +24,8 @@ export type LocalCall =
   | { call: "tcp"; port: number; clientIp: string };
 
 export const PULSE_MS = 4000;
+
+/** The Worker's metric. `serve` gives it when the Worker cannot, since an alert on 0 would end if it were missing. */
+export function tableUpMetric(isUp: boolean): string {
+  return metric("table_up", "gauge", "Whether this node reaches the route table.", isUp);
+}

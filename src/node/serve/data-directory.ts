@@ -15,6 +15,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { digest, randomSecret } from "../../core/credentials/secrets.ts";
 import { FileError, fileError } from "../io/text-file.ts";
+import { refuseNewerData } from "./data-format.ts";
 
 /** A Unix socket's path has to fit in about this many bytes. */
 const MAX_SOCKET_PATH = 100;
@@ -28,6 +29,7 @@ export interface DataDirectory {
   root: string;
   /** Where workerd keeps the Durable Objects. */
   objects: string;
+  clustered: boolean;
   /** The session secret kept here, made on first use. */
   sessionSecret(): string;
   release(): void;
@@ -46,11 +48,14 @@ export async function openDataDirectory(path: string, clustered: boolean): Promi
     mkdirSync(join(path, own), { recursive: true, mode: 0o700 });
     root = realpathSync(path);
   } catch (error) {
-    const advice = "It has to be writable: mount a volume there, or name another with --data.";
+    const isFull = (error as NodeJS.ErrnoException).code === "ENOSPC";
+    const advice = `${isFull ? "Make room" : "It has to be writable: mount a volume"} there, or name another with --data.`;
     throw new FileError(`${fileError("use the data directory", path, error).message} ${advice}`);
   }
+  const objects = join(root, own);
+  if (!clustered) refuseNewerData(objects);
   const lock = await takeLock(root);
-  return { root, objects: join(root, own), sessionSecret: () => keepSecret(root), release: () => lock.close() };
+  return { root, objects, clustered, sessionSecret: () => keepSecret(root), release: () => lock.close() };
 }
 
 function holdsDatabases(folder: string): boolean {
@@ -84,8 +89,12 @@ async function takeLock(root: string): Promise<net.Server> {
 function keepSecret(root: string): string {
   const path = join(root, "session-secret");
   if (!existsSync(path)) {
-    writeFileSync(`${path}.new`, randomSecret(), { mode: 0o600, flush: true });
-    renameSync(`${path}.new`, path);
+    try {
+      writeFileSync(`${path}.new`, randomSecret(), { mode: 0o600, flush: true });
+      renameSync(`${path}.new`, path);
+    } catch (error) {
+      throw fileError("write", path, error);
+    }
   }
   return readFileSync(path, "utf8").trim();
 }

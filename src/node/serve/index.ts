@@ -12,6 +12,7 @@ import { createMonitor, type Monitored } from "./monitor.ts";
 import { configure, type ServeOptions, speaksTls } from "./options.ts";
 import { PublicPorts } from "./public-ports.ts";
 import { createRedirector } from "./redirect.ts";
+import { Resources } from "./resources.ts";
 import { Supervisor } from "./supervisor.ts";
 import { openFront } from "./tls.ts";
 import { NodeWarnings } from "./warnings.ts";
@@ -25,6 +26,8 @@ type Note = (line: string) => void;
 export async function runNode(options: ServeOptions, interrupted: Promise<void>, note: Note): Promise<void> {
   const data = await openDataDirectory(options.data, !!options.clusterAddr);
   try {
+    const resources = new Resources(data, note);
+    if (!(await resources.awaitRoom(interrupted))) return;
     const { addr, httpAddr, monitorAddr, redirectAddr } = options;
     const asked = [{ host: "127.0.0.1", port: 0 }, addr, ...(httpAddr ? [httpAddr] : [])];
     const [loopback, main, ...others] = (await claimPorts(asked)) as [HostPort, HostPort, ...HostPort[]];
@@ -52,13 +55,15 @@ export async function runNode(options: ServeOptions, interrupted: Promise<void>,
       own,
       cluster,
       note,
+      resources,
+      warnings,
       settings: env,
       directory: data.root,
       objectsDirectory: data.objects,
       bundle: readFileSync(new URL("worker.mjs", import.meta.url), "utf8"),
       listeners: speaksTls(options) ? [own, ...others] : [own, main, ...others],
     });
-    const parts: Monitored["parts"] = [keeper];
+    const parts: Monitored["parts"] = [resources, keeper];
     if (monitorAddr) {
       const port = await listen(createMonitor({ supervisor, own, publicPorts, parts }), monitorAddr);
       note(`/readyz and /metrics are on ${urlOf({ ...monitorAddr, port })}`);

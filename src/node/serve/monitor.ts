@@ -1,5 +1,6 @@
 import { readFile } from "node:fs/promises";
 import http from "node:http";
+import { tableUpMetric } from "../../core/api/local-calls.ts";
 import { metric } from "../../core/prometheus.ts";
 import { VERSION } from "../../core/version.ts";
 import { askWorker } from "./own-worker.ts";
@@ -33,7 +34,7 @@ async function answer(node: Monitored, path: string | undefined): Promise<[statu
 }
 
 async function gatherMetrics({ supervisor, own, parts, publicPorts }: Monitored): Promise<string> {
-  const [ready, resident, ofWorker = ""] = await Promise.all([
+  const [ready, resident, ofWorker = tableUpMetric(false)] = await Promise.all([
     supervisor.isReady(),
     residentBytes(supervisor.pid),
     askWorker(own, { call: "metrics" }),

@@ -5,6 +5,7 @@ import type { PortRange } from "../../core/settings/settings.ts";
 import { windowBudget } from "../../tunnel/window.ts";
 import { cutOff, forwardTcp } from "../io/forward-tcp.ts";
 import { formatHostPort, listen } from "../io/net.ts";
+import { descriptors } from "./descriptors.ts";
 import { localHeaders } from "./own-worker.ts";
 import type { FrontedListener } from "./workerd-config.ts";
 
@@ -53,14 +54,16 @@ export class PublicPorts {
     socket.on("error", () => undefined);
     const clientIp = formatHostPort({ host: socket.remoteAddress ?? "", port: socket.remotePort ?? 0 });
     const client = clientKey(addressOf(clientIp));
-    if (this.#open.size >= MAX_CONNECTIONS || (this.#byClient.get(client) ?? 0) >= MAX_PER_CLIENT)
-      return cutOff(socket);
+    const isFull = this.#open.size >= MAX_CONNECTIONS || !descriptors.haveRoom;
+    if (isFull || (this.#byClient.get(client) ?? 0) >= MAX_PER_CLIENT) return cutOff(socket);
+    const uncount = descriptors.countConnection();
     this.#open.add(socket);
     addToCount(this.#byClient, client, 1);
     const headers = localHeaders(this.#own, { call: "tcp", port, clientIp });
     const url = `http://${formatHostPort(this.#own)}/`;
     // A refusal is in the Worker's log. The client can be told nothing: it speaks some other protocol.
     await forwardTcp(socket, { url, headers, budget: this.#budget, direct: true }).catch(() => undefined);
+    uncount();
     this.#open.delete(socket);
     addToCount(this.#byClient, client, -1);
   }

@@ -11,6 +11,9 @@ export const OBJECT_BINDINGS: Readonly<Record<string, string>> = {
   SESSION: "Session",
 };
 
+/** Every request depends on these, and opening a database again takes disk space and descriptors. */
+const ALWAYS_OPEN: readonly string[] = ["RouteTable", "RouteReplica"];
+
 /** A listener that only `serve` itself uses. Whoever knows the header's name is believed about the client. */
 export interface FrontedListener extends HostPort {
   secretHeader: string;
@@ -40,7 +43,10 @@ export function workerdFiles({
     ...Object.keys(settings).map((name) => `(name = "${name}", fromEnvironment = "${name}")`),
   ];
   // The unique key names an object's folder on disk, so it can never change.
-  const namespaces = classes.map(([, name]) => `(className = "${name}", uniqueKey = "${name}", enableSql = true)`);
+  const namespaces = classes.map(([, name]) => {
+    const staysOpen = !cluster && ALWAYS_OPEN.includes(name) ? ", preventEviction = true" : "";
+    return `(className = "${name}", uniqueKey = "${name}", enableSql = true${staysOpen})`;
+  });
   const sockets = listeners.map((listener, index) => {
     const address = quote(formatHostPort({ host: listener.host || "*", port: listener.port }));
     const header = "secretHeader" in listener && listener.secretHeader;

@@ -1,10 +1,12 @@
 import { type ChildProcess, spawn } from "node:child_process";
 import { once } from "node:events";
-import { mkdirSync, rmSync, writeFileSync } from "node:fs";
+import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
+import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
 import type { Readable } from "node:stream";
+import { fileError } from "../io/text-file.ts";
 import { canFillUp, relayLines } from "./log-relay.ts";
 
 /** How long requests under way get to finish. Sockets that never end would hold a shutdown for ever. */
@@ -36,10 +38,8 @@ export async function startWorkerd(options: WorkerdOptions): Promise<Workerd> {
   const { files, env, sockets, log, clustered } = options;
   const binary: string = createRequire(import.meta.url)("workerd").default;
   // Private to this user, and gone as soon as workerd has read it: it may name the front's secret header.
-  const directory = join(options.directory, "starting");
+  const directory = placeFiles(files, join(options.directory, "starting"));
   try {
-    mkdirSync(directory, { recursive: true, mode: 0o700 });
-    for (const [name, text] of files) writeFileSync(join(directory, name), text, { mode: 0o600 });
     const config = join(directory, [...files.keys()][0] as string);
     const child = spawn(binary, ["serve", config, "--control-fd", "3", ...(clustered ? ["--experimental"] : [])], {
       env: { ...inheritedEnvironment(), ...env },
@@ -65,6 +65,30 @@ export async function startWorkerd(options: WorkerdOptions): Promise<Workerd> {
     };
   } finally {
     rmSync(directory, { recursive: true, force: true });
+  }
+}
+
+/** Gives the folder that has them. They take megabytes, so on a full disk a temporary folder is tried too. */
+function placeFiles(files: Map<string, string>, preferred: string): string {
+  try {
+    return writeFiles(files, preferred);
+  } catch (error) {
+    try {
+      return writeFiles(files, mkdtempSync(join(tmpdir(), "porthole-")));
+    } catch {
+      throw fileError("write to", preferred, error);
+    }
+  }
+}
+
+function writeFiles(files: Map<string, string>, directory: string): string {
+  try {
+    mkdirSync(directory, { recursive: true, mode: 0o700 });
+    for (const [name, text] of files) writeFileSync(join(directory, name), text, { mode: 0o600 });
+    return directory;
+  } catch (error) {
+    rmSync(directory, { recursive: true, force: true });
+    throw error;
   }
 }
 

@@ -1,8 +1,12 @@
-import type { LocalCall } from "../../core/api/local-calls.ts";
+import { type LocalCall, tableUpMetric } from "../../core/api/local-calls.ts";
 import { metric } from "../../core/prometheus.ts";
 import { sleep } from "../../core/time/deadline.ts";
 import { type Env, runIdOf } from "../bindings/env.ts";
-import { routeTable } from "../bindings/objects.ts";
+import { routeTable, tunnelIdOf } from "../bindings/objects.ts";
+import { setShortages } from "../capacity/shortages.ts";
+import { placedTunnels, placeMetrics } from "../capacity/tunnel-places.ts";
+import { failureMetrics } from "../logging/failure-counts.ts";
+import { asPortholeError } from "../logging/log.ts";
 import { requestMetrics } from "../logging/request-counts.ts";
 import { setNodeWarnings } from "./node-warnings.ts";
 import { sendConnectorsAway } from "./tunnel-dial.ts";
@@ -11,8 +15,12 @@ import { sendConnectorsAway } from "./tunnel-dial.ts";
 const PATIENCE_MS = 2000;
 
 export async function answerLocalCall(env: Env, local: LocalCall): Promise<Response> {
-  if (local.call === "metrics") return new Response(requestMetrics() + (await tableMetrics(env)));
-  if (local.call === "warnings") setNodeWarnings(local.warnings);
+  if (local.call === "metrics")
+    return new Response(requestMetrics() + failureMetrics() + placeMetrics(env) + (await tableMetrics(env)));
+  if (local.call === "open") return new Response(await findNewerData(env));
+  if (local.call === "tunnels") return Response.json(placedTunnels().map((id) => tunnelIdOf(env, id).toString()));
+  if (local.call === "shortages") setShortages(local);
+  else if (local.call === "warnings") setNodeWarnings(local.warnings);
   else if (local.call === "leave") await sendConnectorsAway(env);
   else
     await routeTable(env)
@@ -21,13 +29,23 @@ export async function answerLocalCall(env: Env, local: LocalCall): Promise<Respo
   return new Response(null, { status: 204 });
 }
 
+async function findNewerData(env: Env): Promise<string> {
+  try {
+    await routeTable(env).lookup([]);
+    return "";
+  } catch (thrown) {
+    const { code, message } = asPortholeError(thrown);
+    return code === "misconfigured" ? message : "";
+  }
+}
+
 async function tableMetrics(env: Env): Promise<string> {
   const counting = routeTable(env)
     .count()
     .catch(() => undefined);
   const counts = (await Promise.race([counting, sleep(PATIENCE_MS)])) || undefined;
   return [
-    metric("table_up", "gauge", "Whether this node reaches the route table.", !!counts),
+    tableUpMetric(!!counts),
     metric("sandboxes", "gauge", "Active sandboxes, of the whole gateway.", counts?.sandboxes),
     metric("connected_sandboxes", "gauge", "Sandboxes whose tunnel is up.", counts?.connected),
     metric("previews", "gauge", "Active previews.", counts?.previews),

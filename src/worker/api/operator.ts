@@ -4,6 +4,7 @@ import type { HostMode } from "../../core/routes/route.ts";
 import { publicOrigin } from "../../core/settings/settings.ts";
 import { VERSION } from "../../core/version.ts";
 import { routeTable } from "../bindings/objects.ts";
+import { placesWarning } from "../capacity/tunnel-places.ts";
 import { unwrapOutcome } from "../directory/directory.ts";
 import { providerOf } from "../identity/provider.ts";
 import { asPortholeError } from "../logging/log.ts";
@@ -32,7 +33,8 @@ export function addOperatorCalls(api: Api): void {
       const oidc = settings.oidc ? { issuer: settings.oidc.issuer, problem: problem ?? null } : null;
       const defaultHostMode = await manage("defaultHostMode");
       const storageProblem = await findStorageProblem(visit.env);
-      const warnings = [storageProblem ?? [], nodeWarnings(), findWarnings(visit, defaultHostMode)].flat();
+      const problems = [storageProblem ?? [], placesWarning(visit.env) ?? [], nodeWarnings()].flat();
+      const warnings = [problems, findWarnings(visit, defaultHostMode)].flat();
       return { version: VERSION, apiUrl: publicOrigin(settings, "api"), oidc, defaultHostMode, warnings };
     },
   });

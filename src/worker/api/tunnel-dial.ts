@@ -5,6 +5,7 @@ import { versionIn } from "../../core/version.ts";
 import { offers, TUNNEL_PROTOCOL } from "../../tunnel/protocol.ts";
 import { type Env, runIdOf } from "../bindings/env.ts";
 import { tunnelFor } from "../bindings/objects.ts";
+import { admitDial } from "../capacity/tunnel-places.ts";
 import { knownContinent } from "../directory/directory.ts";
 import { DETAILS_HEADER, DIAL_URL, type TunnelDial } from "../transport/tunnel-request.ts";
 import type { Visit } from "../visit/visit.ts";
@@ -42,6 +43,7 @@ export async function dialTunnel(
   }
   // Not a 503, which would make the connector wait for seconds.
   if (leaving) throw new PortholeError("node_stopping", "This node of the gateway is stopping.");
+  admitDial(env, sandboxId);
   if (settings.clustered) dialled.set(sandboxId, true);
   const dial: TunnelDial = {
     through: runIdOf(env),

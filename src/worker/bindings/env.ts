@@ -17,6 +17,7 @@ export interface Env {
   /** Set by `porthole serve`. */
   PORTHOLE_SELF_HOSTED?: string;
   PORTHOLE_RUN_ID?: string;
+  PORTHOLE_TUNNEL_PLACES?: string;
 }
 
 /** Changes whenever the gateway has been restarted under `serve`. */

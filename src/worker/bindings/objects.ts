@@ -38,13 +38,17 @@ export function routeReplica(env: Env, name: string, options: StubOptions): Dura
 /** Deriving an ID takes two hashes. Unlike a stub, it may outlive its request. */
 const tunnelIds = new BoundedMap<string, DurableObjectId>(TABLES.tunnelIds.entries);
 
-export function tunnelFor(env: Env, sandboxId: string, options?: StubOptions): DurableObjectStub<Tunnel> {
+export function tunnelIdOf(env: Env, sandboxId: string): DurableObjectId {
   let id = tunnelIds.get(sandboxId);
   if (!id) {
     id = env.TUNNEL.idFromName(sandboxId);
     tunnelIds.set(sandboxId, id);
   }
-  return env.TUNNEL.get(id, options);
+  return id;
+}
+
+export function tunnelFor(env: Env, sandboxId: string, options?: StubOptions): DurableObjectStub<Tunnel> {
+  return env.TUNNEL.get(tunnelIdOf(env, sandboxId), options);
 }
 
 /** https://developers.cloudflare.com/durable-objects/best-practices/automatic-retries/ */

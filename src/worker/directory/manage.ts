@@ -5,6 +5,7 @@ import { isAdminToken } from "../../core/settings/settings.ts";
 import type { Env } from "../bindings/env.ts";
 import type { ArgumentsOf, OperationName, ResultOf, TunnelStatus } from "../bindings/objects.ts";
 import { type Outcome, routeTable, type StubOptions, tunnelFor, withRetries } from "../bindings/objects.ts";
+import { mayCallTunnel } from "../capacity/tunnel-places.ts";
 import type { Visit } from "../visit/visit.ts";
 import { unwrapOutcome } from "./directory.ts";
 
@@ -43,7 +44,7 @@ export async function withTunnelStatus<T extends Sandbox>(
   env: Env,
   sandbox: T & { dialled: boolean },
 ): Promise<Omit<T, "dialled">> {
-  if (sandbox.status !== "active" || !sandbox.dialled) return asReported<T>(sandbox);
+  if (sandbox.status !== "active" || !sandbox.dialled || !mayCallTunnel(env, sandbox.id)) return asReported<T>(sandbox);
   const status = await withRetries(async (once) => tunnelFor(env, sandbox.id, once).status(sandbox.connections));
   return asReported<T>(withStatus(sandbox, status));
 }

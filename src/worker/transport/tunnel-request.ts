@@ -6,6 +6,7 @@ import type { Entries } from "../../core/routes/entries.ts";
 import { hasBody, headerOf, isSafeToRepeat, type OpenHead } from "../../tunnel/protocol.ts";
 import type { Env } from "../bindings/env.ts";
 import { type StubOptions, tunnelFor, withRetries } from "../bindings/objects.ts";
+import { mayCallTunnel, noRoomForTunnel } from "../capacity/tunnel-places.ts";
 import { type Outbound, unavailable, unreached } from "./outbound.ts";
 
 // How the Worker talks to a Tunnel object. The two differ in version for minutes after a deploy,
@@ -97,6 +98,7 @@ export async function sendByTunnel(
   visitor: ForVisitor = {},
 ): Promise<Response> {
   if (!entry) throw connectorOffline();
+  if (!mayCallTunnel(env, sandboxId)) throw noRoomForTunnel();
   const { kind = "http", method, to, target, body, timeoutMs, signal = null } = outbound;
   const sized = !body || headerOf(outbound.headers, "content-length") !== undefined;
   const head: OpenHead = {

@@ -6,6 +6,7 @@ import { startApp } from "../../support/app.js";
 import { moveClock, withMovableClock } from "../../support/clock.js";
 import { startGateway } from "../../support/gateway.js";
 import { connectSocket, open, send } from "../../support/http.js";
+import { newMonitor } from "../../support/metrics.js";
 import { startMiniflare } from "../../support/miniflare.js";
 import { startNetwork } from "../../support/network.js";
 import { objectsOf, startLoad, withProbes } from "../../support/probes.js";
@@ -70,6 +71,25 @@ test("kill -9 of the gateway during syncs and writes loses no acknowledged write
     expect(acknowledged.sandboxes.filter((id) => !backup.includes(`"${id}"`))).toEqual([]);
   }
   await expectClean("502", "broken");
+});
+
+test("a large sync that kill -9 cuts off is finished, and counted", async () => {
+  const monitor = await newMonitor();
+  const gateway = await startGateway({ args: monitor.flags });
+  onTestFinished(() => gateway.stop());
+  const workerd = workerdOf(gateway.process);
+  const routes = Array.from({ length: 30_000 }, (_, i) => ({
+    label: `r${i}`,
+    sandboxID: "s",
+    port: 1,
+    via: "tunnel:s",
+  }));
+  const outcome = gateway.sync(routes).catch(() => "cut off");
+  const firstRoutes = async () => (await gateway.api("GET", "/v1/routes?limit=1")).json.items;
+  await expect.poll(firstRoutes, { interval: 1 }).toHaveLength(1);
+  process.kill(workerd, "SIGKILL");
+  expect(await outcome).toBe("cut off");
+  await expect.poll(monitor.samples).toMatchObject({ porthole_synced_routes: routes.length });
 });
 
 test("kill -9 of the connector breaks what is open, visibly, and a new one takes over", async () => {

@@ -40,6 +40,19 @@ test("metrics count what happened, and name no preview", async () => {
   expect(JSON.stringify(await samples())).not.toContain("confidential");
 });
 
+test("a sleeping sandbox is counted apart from a closed port", async () => {
+  const asleep = (await gateway.api("POST", "/v1/sandboxes")).json;
+  const exposed = await gateway.api("POST", `/v1/sandboxes/${asleep.id}/previews`, { port: 1, sharing: "public" });
+  const closed = await box.expose({ port: await freePort(), sharing: "public" });
+  await Promise.all([send(exposed.json.url), send(exposed.json.url), send(closed.url)]);
+  expect(await samples()).toMatchObject({
+    'porthole_unavailable_total{cause="offline"}': 2,
+    'porthole_unavailable_total{cause="port_closed"}': 1,
+    'porthole_unavailable_total{cause="tunnel"}': 0,
+    'porthole_unavailable_total{cause="app"}': 0,
+  });
+});
+
 test("the public listener has neither /metrics nor /readyz, even for the admin", async () => {
   for (const origin of [gateway.url, gateway.origin("api")]) {
     for (const path of ["/metrics", "/readyz"])
@@ -51,7 +64,10 @@ test("a node is not ready while its workerd does not answer", async () => {
   const workerd = workerdOf(gateway.process);
   await expect.poll(async () => (await monitor("/readyz")).status).toBe(200);
   process.kill(workerd, "SIGSTOP");
-  const whileFrozen = await monitor("/readyz").finally(() => process.kill(workerd, "SIGKILL"));
-  expect(whileFrozen.status).toBe(503);
+  const [ready, metrics] = await Promise.all([monitor("/readyz"), samples()]).finally(() =>
+    process.kill(workerd, "SIGKILL"),
+  );
+  expect(ready.status).toBe(503);
+  expect(metrics).toMatchObject({ porthole_ready: 0, porthole_table_up: 0 });
   await expect.poll(samples).toMatchObject({ porthole_ready: 1, porthole_workerd_restarts_total: 1 });
 });

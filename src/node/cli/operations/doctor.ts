@@ -45,7 +45,12 @@ async function doctor(given: string | undefined, { json }: { json?: boolean }): 
   await run("settings", async () => {
     const health = await get(`${url}/healthz`);
     const text = await health.text();
-    if (text.startsWith("degraded: ")) return fail(text.slice(0, 200));
+    if (text.startsWith("degraded: ")) {
+      // Only the status names the path, which is not for strangers.
+      status = client && (await statusIfAllowed(client).catch(() => undefined));
+      const more = status?.warnings.filter((warning) => !text.includes(warning)) ?? [];
+      return fail([text.slice(0, 200), ...more].join(" "));
+    }
     if (text !== "ok") return fail(refusalOf(health.status, text, url).message);
     status = client && (await statusIfAllowed(client));
     if (status?.warnings.length) return warn(status.warnings.join(" "));

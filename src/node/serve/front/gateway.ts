@@ -1,6 +1,7 @@
 import type { Socket } from "node:net";
 import type { HeaderPairs } from "../../../core/http/header-map.ts";
 import { formatHostPort } from "../../io/net.ts";
+import { descriptors } from "../descriptors.ts";
 import type { FrontedListener } from "../workerd-config.ts";
 import { Connection } from "./connection.ts";
 
@@ -17,6 +18,11 @@ export class Gateway {
 
   constructor(listener: FrontedListener) {
     this.#listener = listener;
+  }
+
+  /** Whether a request can have a connection. One too many would end workerd. */
+  get hasRoom(): boolean {
+    return this.#idle.length > 0 || descriptors.haveRoom;
   }
 
   /** workerd reads the first as `request.cf`, and takes the scheme from the second. */
@@ -41,7 +47,11 @@ export class Gateway {
     return this.connect();
   };
 
-  readonly connect = (): Connection => new Connection(this.#listener);
+  readonly connect = (): Connection => {
+    const connection = new Connection(this.#listener);
+    connection.socket.once("close", descriptors.countConnection());
+    return connection;
+  };
 
   /** Only for a connection whose request and response are both complete. */
   giveBack(connection: Connection): void {

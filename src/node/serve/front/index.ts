@@ -8,6 +8,7 @@ import type { TLSSocket } from "node:tls";
 import { metric } from "../../../core/prometheus.ts";
 import { type HostPort, listen, MAX_HEADER_BYTES } from "../../io/net.ts";
 import type { Keypair } from "../certificate.ts";
+import { descriptors } from "../descriptors.ts";
 import type { FrontedListener } from "../workerd-config.ts";
 import { Gateway } from "./gateway.ts";
 import { ProxiedRequest, type Visitor } from "./proxied-request.ts";
@@ -57,6 +58,7 @@ export class Front {
       IncomingMessage: VisitorRequest,
     });
     this.#server.maxHeadersCount = 0;
+    this.#server.maxConnections = descriptors.shares.clients;
     this.#server.on("request", (request, response) => this.#proxy(http1Visitor(request, response)));
     this.#server.on("upgrade", (request, _socket, early) => this.#proxy(webSocketVisitor(request, early)));
 

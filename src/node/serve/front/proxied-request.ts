@@ -30,6 +30,7 @@ export interface Visitor {
 
 const BAD_REQUEST = { code: "bad_request", message: "The request's method, target or headers are not valid HTTP/1.1." };
 const UNAVAILABLE = { code: "gateway_unavailable", message: "The gateway is starting again. Try again." };
+const NO_ROOM = { code: "gateway_unavailable", message: "The gateway is at its limit on open files. Try again." };
 const UNREADABLE = { code: "preview_unavailable", message: "The app's response is not valid HTTP." };
 /** workerd drops the connection when an app that it reaches directly hangs up on an upload. */
 const CUT_OFF = {
@@ -69,7 +70,8 @@ export class ProxiedRequest implements ConnectionUser, ResponseSink {
       this.#cancel();
       onEnd();
     });
-    this.#send(gateway.take);
+    if (gateway.hasRoom) this.#send(gateway.take);
+    else this.#refuse(503, NO_ROOM, { "retry-after": "5" });
   }
 
   /** For how long the visitor has failed to send their body, or to read the response. An app's silence does not count. */
@@ -173,9 +175,9 @@ export class ProxiedRequest implements ConnectionUser, ResponseSink {
     }
   }
 
-  #refuse(status: number, error: FrontError): void {
+  #refuse(status: number, error: FrontError, more: Record<string, string> = {}): void {
     const { headers, body } = refusalOf(this.visitor.method, this.visitor.headers, error);
-    this.visitor.refuse(status, headers, body);
+    this.visitor.refuse(status, { ...headers, ...more }, body);
     this.#discardUpload();
   }
 
