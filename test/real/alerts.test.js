@@ -81,7 +81,7 @@ test("each alert fires for its own fault alone, and none for sleeping sandboxes"
   expect([...new Set(FAULTS.map(([alert]) => alert))]).toEqual(rules.match(/(?<=alert: )\w+/g));
   const file = join(scratch(), "cases.json");
   const tests = [caseOf(), ...FAULTS.map(([alert, fault]) => caseOf(alert, fault))];
-  writeFileSync(file, JSON.stringify({ rule_files: [RULES], tests }));
+  writeFileSync(file, JSON.stringify({ rule_files: [RULES], evaluation_interval: "5m", tests }));
   promtool(["test", "rules", file]);
 });
 

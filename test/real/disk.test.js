@@ -67,8 +67,10 @@ test.concurrent("the disk fills while tunnels hibernate: previews go on, through
   await expect.poll(openTunnels, SLOWLY).toEqual([]);
 
   disk.fill();
-  await expect.poll(health).toMatch(/^degraded: .*storage is full/);
+  await expect.poll(monitor.samples).toMatchObject({ porthole_storage_full: 1 });
   expect(await visit()).toBe(200);
+  await expect.poll(() => gateway.logs().map(({ event }) => event)).toContain("storage_full");
+  await expect.poll(health).toMatch(/^degraded: .*storage is full/);
   expect(await gateway.api("POST", "/v1/sandboxes")).toMatchObject({ status: 507, code: "storage_full" });
   expect((await gateway.sync([route("one"), route("three")])).status).toBe(507);
   expect((await gateway.sync([route("one")])).json.removed).toBe(1);
@@ -77,7 +79,6 @@ test.concurrent("the disk fills while tunnels hibernate: previews go on, through
   const cause = `The disk that holds ${disk.data} is full.`;
   expect(gateway.process.stderr).toContain(cause);
   expect((await cli(["doctor", gateway.url], { env: gateway.env })).stdout).toContain(cause);
-  expect((await monitor.samples()).porthole_storage_full).toBe(1);
 
   // Whatever filled the disk takes the space that was given up, too.
   await gateway.stop();
