@@ -1,4 +1,4 @@
-// `npm run bench [-- pages transfers traffic translation sync neighbours scale idle cluster standalone inspector profile]`: prints the tables of docs/reference/performance.md. Linux only; all on loopback.
+// `npm run bench [-- pages transfers traffic translation sync neighbours scale restart idle cluster standalone inspector profile]`: prints the tables of docs/reference/performance.md. Linux only; all on loopback.
 // BENCH_ROUNDS sets the rounds, BENCH_APP picks one app of `pages`, and BENCH_BASELINE names a built checkout to compare with.
 
 import { spawnSync } from "node:child_process";
@@ -12,6 +12,7 @@ import { benchInspector } from "./inspector.mjs";
 import { benchNeighbours } from "./neighbours.mjs";
 import { benchPages } from "./pages.mjs";
 import { benchProfile } from "./profile.mjs";
+import { benchRestart } from "./restart.mjs";
 import { benchScale } from "./scale.mjs";
 import { benchStandalone } from "./standalone.mjs";
 import { benchSync } from "./sync.mjs";
@@ -27,6 +28,7 @@ const PARTS = {
   sync: benchSync,
   neighbours: benchNeighbours,
   scale: benchScale,
+  restart: benchRestart,
   idle: benchIdle,
   cluster: benchCluster,
   standalone: benchStandalone,

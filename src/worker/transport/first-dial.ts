@@ -4,6 +4,7 @@ import { steadyNow } from "../../core/time/steady-clock.ts";
 import { Tallies } from "../../core/time/tallies.ts";
 import { MAX_STREAMS } from "../../tunnel/protocol.ts";
 import { tunnelFor } from "../bindings/objects.ts";
+import { mayCallTunnel } from "../capacity/tunnel-places.ts";
 import type { Visit } from "../visit/visit.ts";
 import { connectorOffline, type Hold, REDIAL_GRACE_MS, type TunnelRef } from "./tunnel-request.ts";
 
@@ -36,7 +37,8 @@ export async function awaitFirstDial(
   };
   if (await dialsWithin(REDIAL_GRACE_MS)) return hold;
   // The wake calls are counted in an object of a name that no sandbox can have.
-  if (settings.wake && label) ctx.waitUntil(tunnelFor(env, `${id} before its first dial`).wake(id, label));
+  const name = `${id} before its first dial`;
+  if (settings.wake && label && mayCallTunnel(env, name)) ctx.waitUntil(tunnelFor(env, name).wake(id, label));
   if (!hold || held.add(id, MAX_STREAMS) > 0 || !(await dialsWithin(hold.ms))) throw connectorOffline();
   return { ms: began + hold.ms - steadyNow(), woken: true };
 }

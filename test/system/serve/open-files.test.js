@@ -15,7 +15,7 @@ appPerFile();
 
 const LIMIT = 256;
 const PLACES = 20;
-const TUNNELS = 50;
+const TUNNELS = 40;
 const limited = (flag) => ["sh", "-c", `ulimit ${flag} ${LIMIT} && exec "$@"`, "sh"];
 const HANDSHAKE = {
   connection: "upgrade",
@@ -25,9 +25,8 @@ const HANDSHAKE = {
   "sec-websocket-protocol": TUNNEL_PROTOCOL,
 };
 
-test("with more tunnels than the limit has room for, the rest are refused, and those that are connected stay", async () => {
-  const monitor = await newMonitor();
-  const gateway = await serve({ under: limited("-n"), args: monitor.flags });
+test("after a restart with more tunnels than the limit has room for, the rest are refused, and those that are connected stay", async () => {
+  let gateway = await serve();
   const boxes = [];
   while (boxes.length < TUNNELS) {
     const { id, connectorToken: token } = (await gateway.api("POST", "/v1/sandboxes")).json;
@@ -48,6 +47,14 @@ test("with more tunnels than the limit has room for, the rest are refused, and t
     boxes.push(box);
   }
   const connected = () => boxes.filter((box) => box.connected);
+  const listed = async () => (await gateway.api("GET", "/v1/sandboxes")).json.items.filter((box) => box.connected);
+  await expect.poll(listed).toHaveLength(TUNNELS);
+  await gateway.stop();
+  await expect.poll(connected).toHaveLength(0);
+  for (const box of boxes) box.drops = 0;
+
+  const monitor = await newMonitor();
+  gateway = await serve({ port: gateway.port, data: gateway.data, under: limited("-n"), args: monitor.flags });
   await expect.poll(connected).toHaveLength(PLACES);
 
   // Each visit would open its tunnel's database, whether that is connected or not.

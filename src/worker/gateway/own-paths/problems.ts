@@ -6,6 +6,7 @@ import { noSuchPreview, PortholeError } from "../../../core/errors.ts";
 import { upstreamBase } from "../../../core/routes/route.ts";
 import { publicOrigin } from "../../../core/settings/settings.ts";
 import { tunnelFor } from "../../bindings/objects.ts";
+import { mayCallTunnel } from "../../capacity/tunnel-places.ts";
 import { readText } from "../../transport/bodies.ts";
 import type { TunnelRef } from "../../transport/tunnel-request.ts";
 import { countReport } from "../../visit/rate-limits.ts";
@@ -46,7 +47,7 @@ async function deliver(
 ): Promise<void> {
   // Only a connector's dial may make its Tunnel, and the cached entry may be from before that.
   const current = entry?.dialled === false ? await directory.find("sandbox", id, 0) : entry;
-  if (current && current.dialled !== false)
+  if (current && current.dialled !== false && mayCallTunnel(env, id))
     await tunnelFor(env, id)
       .report(current.epoch, problem)
       .catch(() => undefined);
