@@ -20,7 +20,7 @@ const [SERVE, CHECK, MAKE_KEY, LOG_IN, SHARE] = TUTORIAL.match(/(?<=```sh\n)[\s\
 function makeAccount(env, replacements) {
   const home = scratch();
   writeFileSync(join(home, "porthole"), `#!/bin/sh\nexec '${process.execPath}' '${CLI}' "$@"\n`, { mode: 0o755 });
-  const own = { ...env, HOME: home, XDG_CONFIG_HOME: home, PATH: `${home}:${process.env.PATH}` };
+  const own = { ...env, HOME: home, XDG_CONFIG_HOME: join(home, ".config"), PATH: `${home}:${process.env.PATH}` };
   return (commands) => {
     const script = Object.entries(replacements).reduce((text, [from, to]) => text.replaceAll(from, to), commands);
     const shell = start("/bin/bash", ["-ec", script.trim()], { env: own, detached: true });
