@@ -79,7 +79,8 @@ export async function selfSignedFiles(directory: string, domain: string): Promis
   } catch {
     // There is none yet, or it is for another domain.
   }
-  const { generate } = await import("selfsigned");
+  // In a bundle of several files, a CommonJS package has only its default export.
+  const { generate } = (await import("selfsigned")).default;
   const altNames = [
     { type: 2 as const, value: `*.${domain}` },
     { type: 2 as const, value: "localhost" },
