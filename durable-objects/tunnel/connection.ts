@@ -2,28 +2,45 @@ import { sleep } from "../../src/core/time/deadline.ts";
 import { steadyNow } from "../../src/core/time/steady-clock.ts";
 import { ProtocolError } from "../../src/tunnel/frames.ts";
 import { Mux, type MuxOptions } from "../../src/tunnel/mux.ts";
+import { Pacer } from "../../src/tunnel/pacer.ts";
 import { CLOSE } from "../../src/tunnel/protocol.ts";
 import { closeSocket } from "../../src/worker/transport/relays.ts";
+import type { Load } from "./lanes.ts";
 
 /** A peer can grant credit and then not read. It gets no more data while this much waits to be sent. */
 const CONGESTED_BYTES = 512 * 1024;
 /** Other records do not wait, so past this the peer is given up. */
 const MAX_UNSENT_BYTES = 16 * 1024 * 1024;
+/** Bulk data comes in pieces of about 10 ms. After a pause this long between them, the link has become slow. */
+const HALT_MS = 100;
+/** How long a connection counts as backed up after such a pause. */
+const BACKED_UP_MS = 1000;
+/** A connection whose ping is unanswered for this long gets new streams only if no other answers. */
+const SILENT_MS = 1000;
+
+interface Options extends Pick<MuxOptions, "budget" | "firstId" | "onNotice"> {
+  /** The pacers of other connections on the same link. */
+  siblings?: () => Pacer[];
+}
 
 /** A WebSocket at the edge that carries streams. */
 export class Connection {
   readonly mux: Mux;
+  readonly pacer: Pacer;
   heardAt: number = steadyNow();
   /** When the ping that is still unanswered went out. */
   pingedAt: number | undefined;
   closed = false;
   readonly #socket: WebSocket;
   #awaitingRoom = false;
+  #haltedAt = -Infinity;
 
-  constructor(socket: WebSocket, options: Pick<MuxOptions, "budget" | "firstId" | "onNotice">) {
+  constructor(socket: WebSocket, { siblings, ...options }: Options) {
     this.#socket = socket;
+    this.pacer = new Pacer(steadyNow, siblings);
     this.mux = new Mux({
       ...options,
+      pacer: this.pacer,
       send: (frame) => this.#send(frame),
       schedule: (flush) => queueMicrotask(flush),
       now: steadyNow,
@@ -35,18 +52,29 @@ export class Connection {
     return this.#socket.bufferedAmount;
   }
 
-  get carriesBulk(): boolean {
-    for (const stream of this.mux.streams.values()) if (stream.window.isBulk) return true;
-    return false;
+  get load(): Load {
+    const now = steadyNow();
+    let [hasBulk, hasWebSockets, hasTcp] = [false, false, false];
+    for (const { kind, isBulk } of this.mux.streams.values()) {
+      hasWebSockets ||= kind === "websocket";
+      hasTcp ||= kind === "tcp";
+      hasBulk ||= isBulk && kind !== "websocket";
+    }
+    const isHalting = (hasBulk || this.pacer.isBehind) && now - this.heardAt > HALT_MS;
+    const isBackedUp = isHalting || now - this.#haltedAt < BACKED_UP_MS;
+    return { isSilent: now - (this.pingedAt ?? now) >= SILENT_MS, hasBulk, isBackedUp, hasWebSockets, hasTcp };
   }
 
   /** Takes in one message. Gives the cause, if it broke the protocol and so closed the connection. */
   receive(message: ArrayBuffer | string): string | undefined {
-    this.heardAt = steadyNow();
+    const now = steadyNow();
+    if (now - this.heardAt > HALT_MS && this.#isTransferring()) this.#haltedAt = now;
+    this.heardAt = now;
     this.pingedAt = undefined;
     try {
       if (typeof message === "string") throw new ProtocolError("text frame");
       this.mux.receive(new Uint8Array(message));
+      this.mux.noteReceiving(message.byteLength);
       return undefined;
     } catch (error) {
       const cause = error instanceof ProtocolError ? error.message : "unreadable frame";
@@ -66,6 +94,10 @@ export class Connection {
     this.closed = true;
     this.mux.close();
     closeSocket(this.#socket, code, reason);
+  }
+
+  #isTransferring(): boolean {
+    return this.pacer.isBehind || this.load.hasBulk;
   }
 
   #isCongested(queuedBytes: number): boolean {

@@ -1,10 +1,12 @@
 import { sleep } from "../../src/core/time/deadline.ts";
 import { steadyNow } from "../../src/core/time/steady-clock.ts";
 import { decodeJson, RECORD } from "../../src/tunnel/frames.ts";
-import { CLOSE, FORKED } from "../../src/tunnel/protocol.ts";
+import { CLOSE, FORKED, type OpenHead } from "../../src/tunnel/protocol.ts";
+import type { Stream } from "../../src/tunnel/stream.ts";
 import type { Budget } from "../../src/tunnel/window.ts";
 import type { TunnelDial } from "../../src/worker/transport/tunnel-request.ts";
 import { Connection } from "./connection.ts";
+import { chooseLane } from "./lanes.ts";
 import { WaitingLine } from "./waiting-line.ts";
 
 /** Kept on the socket, so that it survives hibernation. */
@@ -90,14 +92,13 @@ export class Connections {
     this.#waiting.admitAll();
   }
 
-  /** The best connection for a new stream: one that answers, and has no download to queue behind. */
-  pick(epoch: number): Connection | undefined {
+  /** The best connection for a new stream with this head. */
+  pick(epoch: number, head?: OpenHead): Connection | undefined {
     this.revokeBefore(epoch, "the connector token was replaced");
     const all = this.list();
     const staying = all.filter(({ about }) => !about.retired);
     const live = (staying.length > 0 ? staying : all).map(({ connection }) => connection);
-    const answering = live.filter((connection) => connection.pingedAt === undefined);
-    return answering.find((connection) => !connection.carriesBulk) ?? answering[0] ?? live[0];
+    return chooseLane(live, head);
   }
 
   /** Like `pick`, but gives a connector that is redialling some time. */
@@ -109,6 +110,13 @@ export class Connections {
   /** Whether the connector can tell that an answer's body is one that the gateway holds. */
   get hashes(): boolean {
     for (const { about } of this.#open.values()) if (about.hashes) return true;
+    return false;
+  }
+
+  /** Whether what was sent on the stream's connection is long overdue. */
+  isBehind(stream: Stream | undefined): boolean {
+    for (const { connection } of this.#open.values())
+      if (stream && connection.mux.streams.get(stream.id) === stream) return connection.pacer.isBehind;
     return false;
   }
 
@@ -183,11 +191,10 @@ export class Connections {
   async #hasTwin({ epoch, instance, keep, resume }: TunnelDial): Promise<boolean> {
     const givenUp = this.list()
       .filter(({ about }) => resume && about.epoch === epoch && about.instance === instance && about.id !== keep)
-      .map(({ connection }) => ({ connection, pongs: connection.mux.pongs }));
+      .map(({ connection }) => ({ connection, ping: connection.mux.ping() }));
     if (givenUp.length === 0) return false;
-    for (const { connection } of givenUp) connection.mux.ping();
     await sleep(TWIN_PATIENCE_MS);
-    return givenUp.some(({ connection, pongs }) => !connection.closed && connection.mux.pongs > pongs);
+    return givenUp.some(({ connection, ping }) => !connection.closed && connection.pacer.pongs >= ping);
   }
 
   #findRefusal({ epoch, instance, resume }: TunnelDial): Refusal | undefined {
@@ -206,6 +213,7 @@ export class Connections {
     const connection = new Connection(socket, {
       budget: this.#budget,
       firstId,
+      siblings: () => [...this.#open.values()].map((each) => each.connection.pacer),
       onNotice(type, payload) {
         if (type !== RECORD.hello || about.takesCalls !== undefined) return;
         const hello = decodeJson(payload);

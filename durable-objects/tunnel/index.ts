@@ -229,7 +229,7 @@ export class Tunnel extends DurableObject<Env> {
   async #ask(pending: OpenRequest, details: TunnelRequest, { body, signal }: Request): Promise<ResponseHead> {
     for (let attempt = 0; ; attempt++) {
       const connection =
-        this.#connections.pick(details.epoch) ?? (await this.#awaitConnector(pending, details, signal));
+        this.#connections.pick(details.epoch, details.head) ?? (await this.#awaitConnector(pending, details, signal));
       if (signal.aborted) throw new StreamReset("cancelled");
       // An app starts later than its connector, so what is left of the hold goes to waiting for the port.
       const starting =
@@ -275,6 +275,9 @@ export class Tunnel extends DurableObject<Env> {
       this.#watching = false;
       const requests = [...this.#requests.open];
       const connected = this.#connections.list().length;
+      // The time that a request spends on a slow link is not the app's silence.
+      for (const pending of requests)
+        if (pending.answerBy && this.#connections.isBehind(pending.stream)) pending.answerBy += WATCH_MS;
       this.#connections.probe(this.#requests.timeOutSilent() ? WATCH_MS / 2 : IDLE_QUIET_MS);
       this.ctx.waitUntil(this.#leases.run(requests));
 

@@ -22,7 +22,7 @@ export async function startFarPorthole(appPort, links, { flags, certFile }, cli)
   const args = [...flags, "--http-addr", `127.0.0.1:${apiPort}`];
   const gateway = await startGateway({ domain: DOMAIN, port, args, cli, env: { PORTHOLE_PUBLIC_PORT: visitor.port } });
   const { api } = gatewayAt(apiPort);
-  const { connectorToken } = (await api("POST", "/v1/sandboxes", { id: "box" })).json;
+  const { connectorToken } = (await api("POST", "/v1/sandboxes", { id: "box", maxSharing: "public" })).json;
   const env = {
     PORTHOLE_URL: `https://127.0.0.1:${sandbox.port}`,
     PORTHOLE_TOKEN: connectorToken,
@@ -39,7 +39,8 @@ export async function startFarPorthole(appPort, links, { flags, certFile }, cli)
     /** A link to a new preview, made through the connector. The gateway holds nothing of it yet. */
     async freshUrl(fields) {
       await guest.unexpose(appPort);
-      return (await guest.expose({ port: appPort, ...fields })).shareUrl;
+      const { shareUrl, url } = await guest.expose({ port: appPort, ...fields });
+      return shareUrl ?? url;
     },
     stop: () => Promise.all([connector.stop(), gateway.stop()]).then(() => [visitor.stop(), sandbox.stop()]),
   };

@@ -1,4 +1,4 @@
-// `npm run bench [-- pages transfers traffic translation sync neighbours scale restart idle cluster standalone inspector profile]`: prints the tables of docs/reference/performance.md. Linux only; all on loopback.
+// `npm run bench [-- pages transfers slowing traffic translation sync neighbours scale restart idle cluster standalone inspector profile]`: prints the tables of docs/reference/performance.md. Linux only; all on loopback.
 // BENCH_ROUNDS sets the rounds, BENCH_APP picks one app of `pages`, and BENCH_BASELINE names a built checkout to compare with.
 
 import { spawnSync } from "node:child_process";
@@ -14,6 +14,7 @@ import { benchPages } from "./pages.mjs";
 import { benchProfile } from "./profile.mjs";
 import { benchRestart } from "./restart.mjs";
 import { benchScale } from "./scale.mjs";
+import { benchSlowing } from "./slowing.mjs";
 import { benchStandalone } from "./standalone.mjs";
 import { benchSync } from "./sync.mjs";
 import { benchTraffic } from "./traffic.mjs";
@@ -23,6 +24,7 @@ import { benchTranslation } from "./translation.mjs";
 const PARTS = {
   pages: benchPages,
   transfers: benchTransfers,
+  slowing: benchSlowing,
   traffic: benchTraffic,
   translation: benchTranslation,
   sync: benchSync,

@@ -10,12 +10,12 @@ const QUEUE = 128 * 1024;
 const CATCH_UP_MS = 10;
 
 /** One direction of a link. All of its connections share its bandwidth. */
-function direction(delayMs, bytesPerMs) {
+function direction(delayMs, bytesPerMs, { piece = PIECE, queue = QUEUE }) {
   const waiting = new Set();
   const inFlight = [];
   let freeAt = 0;
   let timer;
-  const state = { bytes: 0 };
+  const state = { bytes: 0, queued: 0, bytesPerMs };
 
   function advance() {
     const now = performance.now();
@@ -25,9 +25,10 @@ function direction(delayMs, bytesPerMs) {
       waiting.delete(flow);
       if (flow.queue.length > 0) waiting.add(flow);
       const length = bytes?.length ?? 0;
-      freeAt = Math.max(freeAt, at, now - CATCH_UP_MS) + length / bytesPerMs;
+      freeAt = Math.max(freeAt, at, now - CATCH_UP_MS) + length / state.bytesPerMs;
       inFlight.push({ flow, bytes, arrival: freeAt + delayMs });
       state.bytes += length;
+      state.queued -= length;
       flow.queued -= length;
       flow.regulate();
     }
@@ -42,7 +43,7 @@ function direction(delayMs, bytesPerMs) {
   }
 
   state.carry = (from, to) => {
-    const regulate = () => (flow.queued > QUEUE || to.writableLength > 32 * QUEUE ? from.pause() : from.resume());
+    const regulate = () => (flow.queued > queue || to.writableLength > 32 * QUEUE ? from.pause() : from.resume());
     const flow = { to, queue: [], queued: 0, regulate };
     const enqueue = (pieces) => {
       for (const bytes of pieces) flow.queue.push({ bytes, at: performance.now() });
@@ -51,9 +52,10 @@ function direction(delayMs, bytesPerMs) {
     };
     from.on("data", (chunk) => {
       flow.queued += chunk.length;
+      state.queued += chunk.length;
       regulate();
       enqueue(
-        Array.from({ length: Math.ceil(chunk.length / PIECE) }, (_, i) => chunk.subarray(i * PIECE, (i + 1) * PIECE)),
+        Array.from({ length: Math.ceil(chunk.length / piece) }, (_, i) => chunk.subarray(i * piece, (i + 1) * piece)),
       );
     });
     for (const event of ["end", "error"]) from.on(event, () => enqueue([null]));
@@ -63,8 +65,8 @@ function direction(delayMs, bytesPerMs) {
 }
 
 /** Listens on `port`, and leads to `target`. `roundTripMs` is also what a new connection waits. */
-export async function startLink(target, { roundTripMs, megabits }, port = 0) {
-  const [up, down] = [0, 1].map(() => direction(roundTripMs / 2, megabits * 125));
+export async function startLink(target, { roundTripMs, megabits, ...sizes }, port = 0) {
+  const [up, down] = [0, 1].map(() => direction(roundTripMs / 2, megabits * 125, sizes));
   const sockets = new Set();
   const options = { allowHalfOpen: true, noDelay: true };
   const server = net.createServer(options, (near) => {
@@ -79,6 +81,10 @@ export async function startLink(target, { roundTripMs, megabits }, port = 0) {
   return {
     port: await listenOn(server, port),
     up,
+    down,
+    setMegabits(rate) {
+      for (const each of [up, down]) each.bytesPerMs = rate * 125;
+    },
     stop() {
       server.close();
       for (const socket of sockets) socket.destroy();

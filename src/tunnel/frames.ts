@@ -17,6 +17,7 @@ export const RECORD = {
   restart: 9,
   problem: 128,
   hello: 129,
+  heartbeat: 130,
 } as const;
 /** A later release may add types from here up; a reader that does not know one skips it. */
 const FIRST_OPTIONAL_TYPE = 128;

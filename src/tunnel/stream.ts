@@ -5,13 +5,13 @@ import {
   encodeCredit,
   encodeJson,
   FLAG,
-  MAX_PAYLOAD_BYTES,
   ProtocolError,
   RECORD,
   type WireRecord,
 } from "./frames.ts";
 import {
   type CloseInfo,
+  type OpenHead,
   type ResetCode,
   type ResponseHead,
   readCloseInfo,
@@ -20,6 +20,9 @@ import {
 } from "./protocol.ts";
 import { Queue } from "./queue.ts";
 import { INITIAL_WINDOW, RECORD_COST, type ReceiveWindow } from "./window.ts";
+
+/** A stream that has moved more than this is a transfer. */
+const BULK_BYTES = 128 * 1024;
 
 export interface Chunk {
   bytes: Uint8Array;
@@ -38,8 +41,8 @@ export interface StreamObserver {
 
 /** What a stream needs of its connection. */
 export interface StreamHost {
-  /** Whether the connection takes more data now. If not, it calls `resume` when it does. */
-  hasRoom(): boolean;
+  /** How large a record the connection takes now, from a stream with `wanted` bytes. After a 0, it calls `resume`. */
+  roomFor(stream: Stream, wanted: number): number;
   emit(type: number, flags: number, stream: number, payload: Uint8Array): void;
   release(stream: Stream): void;
 }
@@ -63,6 +66,8 @@ export class Stream {
   bufferedByReader = 0;
   /** Whether it carries a call or a request of the gateway's own, and not a visitor's traffic. */
   isOwn = false;
+  /** Known at the end that has opened it. */
+  kind: OpenHead["kind"] | undefined;
 
   readonly #host: StreamHost;
   readonly #inbox = new Queue<Chunk>();
@@ -71,6 +76,7 @@ export class Stream {
   #lastRead: Chunk | undefined;
   #wake: (() => void) | undefined;
   #credit = INITIAL_WINDOW;
+  #movedBytes = 0;
   #receivedEnd = false;
   #pendingEnd: { payload: Uint8Array; sent: () => void } | undefined;
   #sentEnd = false;
@@ -81,6 +87,10 @@ export class Stream {
     this.id = id;
     this.#host = host;
     this.window = window;
+  }
+
+  get isBulk(): boolean {
+    return this.window.isBulk || this.#movedBytes > BULK_BYTES;
   }
 
   /** The memory that would come free if the stream ended now. */
@@ -196,6 +206,7 @@ export class Stream {
       throw new ProtocolError("record after the end of its stream");
     } else if (type === RECORD.data) {
       this.window.arrived(payload.length);
+      this.#movedBytes += payload.length;
       this.observer?.received(payload);
       // A small view would keep its whole frame alive, which the window does not account for.
       const pinsFrame = payload.length * 2 + 1024 < payload.buffer.byteLength;
@@ -220,11 +231,13 @@ export class Stream {
   /** Sends as much of what waits as there is credit and room for. */
   resume(): void {
     for (let next = this.#outbox.first; next; next = this.#outbox.first) {
-      const room = Math.min(this.#credit - RECORD_COST, MAX_PAYLOAD_BYTES);
-      if (room <= 0 || !this.#host.hasRoom()) return;
+      if (this.#credit <= RECORD_COST) return;
+      const room = Math.min(this.#credit - RECORD_COST, this.#host.roomFor(this, next.bytes.length));
+      if (room === 0) return;
       const whole = next.bytes.length <= room;
       const piece = whole ? next.bytes : next.bytes.subarray(0, room);
       this.#credit -= piece.length + RECORD_COST;
+      this.#movedBytes += piece.length;
       this.#emit(RECORD.data, piece, whole ? next.flags : next.flags | FLAG.more);
       if (whole) this.#outbox.shift()?.sent?.();
       else next.bytes = next.bytes.subarray(room);

@@ -140,6 +140,7 @@ export class Connector {
       headers: { authorization: `Bearer ${this.#options.token}` },
       signal: dialling.signal,
       budget: this.#budget,
+      siblings: () => [...this.#live.values()].map(({ pacer }) => pacer),
       onOpen: (stream, head) => (head.background ? this.#serveGateway(stream, head) : this.#serveVisitor(stream, head)),
       onCall: (stream, name) => answerCall(stream, name, this.#callHandlers),
       onNotice: (type, payload) => {

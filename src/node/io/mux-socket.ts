@@ -5,6 +5,7 @@ import { isLoopbackHost } from "../../core/http/hosts.ts";
 import { USER_AGENT } from "../../core/version.ts";
 import { MAX_FRAME_BYTES, ProtocolError } from "../../tunnel/frames.ts";
 import { Mux, type MuxOptions } from "../../tunnel/mux.ts";
+import { Pacer } from "../../tunnel/pacer.ts";
 import { CLOSE } from "../../tunnel/protocol.ts";
 import { noteBufferTraffic } from "./buffer-collection.ts";
 import { giveBackFrameBuffer, takeFrameBuffer } from "./frame-buffers.ts";
@@ -13,6 +14,9 @@ import { agentFor } from "./net.ts";
 const HANDSHAKE_TIMEOUT_MS = 10_000;
 /** Well inside the idle time-outs of NATs and proxies. */
 export const KEEP_ALIVE_MS = 10_000;
+const KEEP_ALIVE_PATIENCE = 0.8;
+/** The first byte of a WebSocket pong. */
+const PONG = 0x8a;
 
 export interface Dial extends Pick<MuxOptions, "budget" | "onOpen" | "onCall" | "onNotice"> {
   url: string;
@@ -21,19 +25,24 @@ export interface Dial extends Pick<MuxOptions, "budget" | "onOpen" | "onCall" | 
   signal?: AbortSignal | undefined;
   /** Through no proxy, whatever the environment says. */
   direct?: boolean;
+  /** The pacers of other connections on the same link. */
+  siblings?: () => Pacer[];
 }
 
 /** A WebSocket from Node to the gateway that carries streams. */
 export class MuxSocket {
   readonly mux: Mux;
+  readonly pacer: Pacer;
   /** Resolves once it is open. Rejects with the gateway's refusal, or the cause of its silence. */
   readonly opened: Promise<void>;
   readonly closed: Promise<{ code: number; reason: string }>;
   readonly #socket: WebSocket;
   readonly #listeners = new Set<() => void>();
   #ownCause: string | undefined;
+  /** Whether data was long overdue when the gateway was last heard. */
+  #isSlow = false;
 
-  constructor({ url, protocol, headers, signal, direct, ...forMux }: Dial) {
+  constructor({ url, protocol, headers, signal, direct, siblings, ...forMux }: Dial) {
     // The types of `ws` lack `closeTimeout`.
     const options: ClientOptions & { closeTimeout: number } = {
       agent: agentFor(url, { direct }),
@@ -48,8 +57,12 @@ export class MuxSocket {
     };
     const socket = new WebSocket(url.replace(/^http/, "ws"), protocol, options);
     this.#socket = socket;
+    this.pacer = new Pacer(() => performance.now(), siblings);
     this.mux = new Mux({
       ...forMux,
+      pacer: this.pacer,
+      // A protocol ping is answered by the runtime, without waking a hibernating object.
+      sendPing: (number) => socket.ping(String(number)),
       send: (frame) => this.#send(frame),
       allocate: takeFrameBuffer,
       schedule: setImmediate,
@@ -77,18 +90,23 @@ export class MuxSocket {
         resolve({ code, reason: this.#ownCause ?? reason.toString() });
       });
     });
-    socket.on("pong", () => this.#heard());
+    // On a slow link a whole frame takes long, so every byte counts as a sign of life.
+    socket.on("upgrade", (response) =>
+      socket.once("open", () => response.socket.on("data", (bytes: Buffer) => this.#heard(bytes))),
+    );
+    socket.on("pong", (number) => this.mux.notePong(Number(String(number))));
     socket.on("message", (data: Buffer, isBinary) => this.#receive(data, isBinary));
   }
 
   /** Pings, and ends the connection unless something arrives in time. Resolves with whether it lives. */
   async verify(timeoutMs: number): Promise<boolean> {
     if (this.#socket.readyState !== WebSocket.OPEN) return false;
-    // A protocol ping is answered by the runtime, without waking a hibernating object.
-    this.#socket.ping();
+    // On a link that is known to be slow, an answer may take as long as a whole frame does.
+    const patienceMs = this.#isSlow ? Math.max(timeoutMs, KEEP_ALIVE_MS * KEEP_ALIVE_PATIENCE) : timeoutMs;
+    this.mux.ping();
     const alive = await new Promise<boolean>((resolve) => {
       // `setImmediate` lets Node first read any input that arrived while this process was paused.
-      const timer = setTimeout(() => setImmediate(resolve, false), timeoutMs);
+      const timer = setTimeout(() => setImmediate(resolve, false), patienceMs);
       this.#listeners.add(() => {
         clearTimeout(timer);
         resolve(true);
@@ -103,7 +121,7 @@ export class MuxSocket {
 
   /** Verifies the connection at intervals, for as long as it is open. */
   keepAlive(intervalMs: number): void {
-    const timer = setInterval(() => this.verify(intervalMs * 0.8), intervalMs);
+    const timer = setInterval(() => this.verify(intervalMs * KEEP_ALIVE_PATIENCE), intervalMs);
     this.closed.then(() => clearInterval(timer));
   }
 
@@ -120,13 +138,16 @@ export class MuxSocket {
     noteBufferTraffic(frame.length);
   }
 
-  #heard(): void {
+  #heard(bytes: Buffer): void {
+    this.#isSlow = this.pacer.isBehind;
+    // A heartbeat in answer to pongs would wake an idle tunnel.
+    const isOnePong = bytes[0] === PONG && bytes[1] === bytes.length - 2;
+    if (!isOnePong) this.mux.noteReceiving(bytes.length);
     for (const listener of this.#listeners) listener();
     this.#listeners.clear();
   }
 
   #receive(data: Buffer, isBinary: boolean): void {
-    if (this.#listeners.size > 0) this.#heard();
     noteBufferTraffic(data.length);
     try {
       if (!isBinary) throw new ProtocolError("text frame");

@@ -39,10 +39,14 @@ async function scriptedSandbox(onRecord) {
 }
 
 test("a connector that gives credit and stops reading is sent no more than a bounded part of an upload", async () => {
+  let pongs;
+  onTestFinished(() => clearInterval(pongs));
   const url = await scriptedSandbox(({ type }, answer, socket) => {
     if (type !== "open") return;
     answer("credit", Buffer.from([0x7f, 0xff, 0xff, 0xff]));
     socket.pause();
+    // Without these pongs, pacing alone would stop the upload.
+    pongs = setInterval(() => answer("pong", Buffer.alloc(0)), 2);
   });
   const upload = begin(url, { method: "PUT" }).on("error", () => {});
   onTestFinished(() => upload.destroy());
