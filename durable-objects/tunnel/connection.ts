@@ -11,10 +11,12 @@ import type { Load } from "./lanes.ts";
 const CONGESTED_BYTES = 512 * 1024;
 /** Other records do not wait, so past this the peer is given up. */
 const MAX_UNSENT_BYTES = 16 * 1024 * 1024;
-/** Bulk data comes in pieces of about 10 ms. After a pause this long between them, the link has become slow. */
+/** Bulk data comes in pieces of about 10 ms. After a pause this long between them, the link may be slow. */
 const HALT_MS = 100;
 /** How long a connection counts as backed up after such a pause. */
 const BACKED_UP_MS = 1000;
+/** A timely pong outweighs such pauses for this long. */
+const CLEARED_MS = 250;
 /** A connection whose ping is unanswered for this long gets new streams only if no other answers. */
 const SILENT_MS = 1000;
 
@@ -34,6 +36,8 @@ export class Connection {
   readonly #socket: WebSocket;
   #awaitingRoom = false;
   #haltedAt = -Infinity;
+  #clearedAt = -Infinity;
+  #checking: Promise<void> | undefined;
 
   constructor(socket: WebSocket, { siblings, ...options }: Options) {
     this.#socket = socket;
@@ -60,15 +64,15 @@ export class Connection {
       hasTcp ||= kind === "tcp";
       hasBulk ||= isBulk && kind !== "websocket";
     }
-    const isHalting = (hasBulk || this.pacer.isBehind) && now - this.heardAt > HALT_MS;
-    const isBackedUp = isHalting || now - this.#haltedAt < BACKED_UP_MS;
+    const isHalting = (hasBulk && now - this.heardAt > HALT_MS) || now - this.#haltedAt < BACKED_UP_MS;
+    const isBackedUp = this.pacer.isBehind || (isHalting && now - this.#clearedAt > CLEARED_MS);
     return { isSilent: now - (this.pingedAt ?? now) >= SILENT_MS, hasBulk, isBackedUp, hasWebSockets, hasTcp };
   }
 
   /** Takes in one message. Gives the cause, if it broke the protocol and so closed the connection. */
   receive(message: ArrayBuffer | string): string | undefined {
     const now = steadyNow();
-    if (now - this.heardAt > HALT_MS && this.#isTransferring()) this.#haltedAt = now;
+    if (now - this.heardAt > HALT_MS && this.load.hasBulk) this.#haltedAt = now;
     this.heardAt = now;
     this.pingedAt = undefined;
     try {
@@ -90,14 +94,24 @@ export class Connection {
     this.mux.ping();
   }
 
+  /** A pause may also be the app's or the visitor's. This finds out, in under a second, and updates `load`. */
+  async checkBacklog(): Promise<void> {
+    if (this.closed || this.pacer.isBehind) return;
+    this.#checking ??= this.#awaitPong();
+    await this.#checking;
+  }
+
   close(code: number, reason: string): void {
     this.closed = true;
     this.mux.close();
     closeSocket(this.#socket, code, reason);
   }
 
-  #isTransferring(): boolean {
-    return this.pacer.isBehind || this.load.hasBulk;
+  async #awaitPong(): Promise<void> {
+    const ping = this.mux.ping();
+    while (!this.closed && this.pacer.pongs < ping && !this.pacer.isBehind) await sleep(10);
+    if (this.pacer.pongs >= ping) this.#clearedAt = steadyNow();
+    this.#checking = undefined;
   }
 
   #isCongested(queuedBytes: number): boolean {

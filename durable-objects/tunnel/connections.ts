@@ -101,6 +101,16 @@ export class Connections {
     return chooseLane(live, head);
   }
 
+  /** Like `pick`. A request may be a download, so it joins the sockets only if the other connection is truly backed up. */
+  async pickFor(epoch: number, head: OpenHead): Promise<Connection | undefined> {
+    const picked = this.pick(epoch, head);
+    if (head.kind === "websocket" || !picked?.load.hasWebSockets) return picked;
+    const other = this.list().find(({ connection }) => connection !== picked && connection.load.isBackedUp);
+    if (!other) return picked;
+    await other.connection.checkBacklog();
+    return this.pick(epoch, head);
+  }
+
   /** Like `pick`, but gives a connector that is redialling some time. */
   async waitFor(epoch: number, ms: number): Promise<Connection | undefined> {
     await this.#waiting.wait(ms);

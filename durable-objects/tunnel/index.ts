@@ -229,8 +229,9 @@ export class Tunnel extends DurableObject<Env> {
   async #ask(pending: OpenRequest, details: TunnelRequest, { body, signal }: Request): Promise<ResponseHead> {
     for (let attempt = 0; ; attempt++) {
       const connection =
-        this.#connections.pick(details.epoch, details.head) ?? (await this.#awaitConnector(pending, details, signal));
-      if (signal.aborted) throw new StreamReset("cancelled");
+        (await this.#connections.pickFor(details.epoch, details.head)) ??
+        (await this.#awaitConnector(pending, details, signal));
+      if (signal.aborted || pending.ended) throw new StreamReset(pending.ended ?? "cancelled");
       // An app starts later than its connector, so what is left of the hold goes to waiting for the port.
       const starting =
         details.hold && (details.hold.woken || steadyNow() - this.#connections.startedAt < details.hold.ms);

@@ -11,6 +11,8 @@ const EMPTY_QUEUE_MS = 20;
 const LONG_QUEUE_MS = 500;
 /** What crosses an empty queue takes the link so little time that this many times as much is near the target. */
 const MAX_GROWTH = 8;
+/** Few paths take longer, so more than this is taken for queueing. */
+const MAX_SHORTEST_MS = 300;
 const MIN_PIECE = 4 * 1024;
 const MAX_PING_SPACING = 512 * 1024;
 /** A piece takes about this long, so pieces still arrive often if the link becomes a hundred times slower. */
@@ -46,6 +48,8 @@ export class Pacer {
   #pongAt = -Infinity;
   #roundTripMs = Infinity;
   #roundTripAt = -Infinity;
+  /** Unlike a bare round trip, this leaves out a queue on the way back. */
+  #shortestMs = MAX_SHORTEST_MS;
 
   /** `siblings` gives the connections that share this one's link. It may include this one. */
   constructor(now: () => number, siblings: () => Iterable<Pacer> = () => []) {
@@ -62,10 +66,10 @@ export class Pacer {
     return this.#unanswered.length > 0;
   }
 
-  /** Whether data has been on its way for far longer than a round trip. */
+  /** Whether a ping has been unanswered for far longer than a round trip. */
   get isBehind(): boolean {
     const [oldest] = this.#unanswered;
-    return oldest !== undefined && this.#now() - oldest.at > this.#roundTripMs + LONG_QUEUE_MS;
+    return oldest !== undefined && this.#now() - oldest.at > this.#shortestMs + LONG_QUEUE_MS;
   }
 
   /** How much more may be sent now. It is negative once the limit has fallen below what is in flight. */
@@ -124,6 +128,7 @@ export class Pacer {
     this.#arrived = ping.sent;
     const tookMs = Math.max(this.#pongAt - ping.at, 1);
     this.#roundTripMs = ping.isBare ? tookMs : Math.min(this.#roundTripMs, tookMs);
+    this.#shortestMs = Math.min(this.#shortestMs, tookMs);
     if (!ping.isBare) this.#adjust(ping.inFlight, tookMs);
   }
 

@@ -156,7 +156,10 @@ describe("pacing", () => {
   test("data that no ping has followed does not use up a limit that is lowered later", async () => {
     const first = await flooded({ bytesPerMs: 32 });
     let siblings = [];
-    const second = new Pacer(() => first.clock.now, () => siblings);
+    const second = new Pacer(
+      () => first.clock.now,
+      () => siblings,
+    );
     second.notePing();
     second.notePong();
     for (const bytes of [200 * KIB, 60 * KIB]) {

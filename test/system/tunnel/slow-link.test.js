@@ -4,7 +4,8 @@ import { afterAll, beforeAll, test } from "vitest";
 import { startLink } from "../../../scripts/bench/link.mjs";
 import { startApp } from "../../support/app.js";
 import { startGateway } from "../../support/gateway.js";
-import { begin, connectSocket, send } from "../../support/http.js";
+import { begin, connectSocket, open, send } from "../../support/http.js";
+import { startNetwork } from "../../support/network.js";
 import { connectSandbox } from "../../support/tunnel.js";
 
 // These wait for both ends' real timers, so they run side by side.
@@ -43,7 +44,7 @@ async function slowed({ expect, onTestFinished }, method, kilobytes) {
     .then((bytes) => (method === "GET" ? bytes.length : JSON.parse(bytes).size))
     .catch((error) => error);
   const direction = method === "GET" ? link.up : link.down;
-  await expect.poll(() => direction.bytes, WITHIN).toBeGreaterThan(3 * MIB);
+  await expect.poll(() => direction.bytes, WITHIN).toBeGreaterThan(9 * MIB);
   link.setMegabits(kilobytes * MEGABITS_PER_KB);
   return { ...box, url, link, direction, socket, outcome, pastPatience };
 }
@@ -78,4 +79,20 @@ test.for([
   link.setMegabits(1000);
   expect(await outcome).toBe(BODY.length);
   expect(connector.stderr.match(/Connected|closed/g)).toEqual(["Connected"]);
+});
+
+test("a download that has only paused sends no other to the sockets' connection", options, async (context) => {
+  const network = await startNetwork(gateway.port);
+  const box = await connectSandbox(gateway, {}, { env: { PORTHOLE_URL: network.url } });
+  context.onTestFinished(() => box.connector.stop("SIGKILL").then(() => network.stop()));
+  const { url } = await box.expose({ port: app.port, sharing: "public" });
+  await connectSocket(url);
+  const held = app.held();
+  const paused = open(`${url}/hold`);
+  (await held)[1].writeHead(200, { "content-length": 2 * MIB }).write(Buffer.alloc(MIB));
+  (await paused).on("error", () => {}).resume();
+  // The pause is the subject.
+  await sleep(500);
+  await send(`${url}/bytes?blocks=16`);
+  context.expect(Math.min(...network.silence().map(({ near }) => near.bytesRead))).toBeLessThan(64_000);
 });
