@@ -58,6 +58,7 @@ test.concurrent("the disk fills while tunnels hibernate: previews go on, through
   onTestFinished(() => Promise.all([gateway.stop(), box.connector.stop()]));
   const { shareUrl } = await box.expose({ port: app.port });
   const other = await box.expose({ port: 1, sharing: "public" });
+  const spare = `/v1/sandboxes/${(await gateway.api("POST", "/v1/sandboxes")).json.id}`;
   const route = (label) => ({ label, sandboxID: "synced", port: 1, via: "tunnel:synced" });
   await gateway.sync([route("one"), route("two")]);
   const visit = async () => (await send(`${shareUrl}/`).catch(() => ({}))).status;
@@ -76,6 +77,12 @@ test.concurrent("the disk fills while tunnels hibernate: previews go on, through
   expect((await gateway.sync([route("one")])).json.removed).toBe(1);
   await gateway.api("DELETE", `/v1/previews/${other.id}`);
   expect((await send(other.url)).status).toBe(404);
+  expect((await gateway.api("POST", `${spare}/token`)).status).toBe(200);
+  expect((await gateway.api("PATCH", spare, { enabled: false })).status).toBe(200);
+  expect((await gateway.api("DELETE", spare)).json.status).toBe("destroyed");
+  const backup = await gateway.api("GET", "/v1/export");
+  expect(backup.text).toContain(box.id);
+  expect((await gateway.api("POST", "/v1/import?replace=true", backup.text)).status).toBe(507);
   const cause = `The disk that holds ${disk.data} is full.`;
   expect(gateway.process.stderr).toContain(cause);
   expect((await cli(["doctor", gateway.url], { env: gateway.env })).stdout).toContain(cause);
