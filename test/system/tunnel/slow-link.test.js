@@ -94,5 +94,5 @@ test("a download that has only paused sends no other to the sockets' connection"
   // The pause is the subject.
   await sleep(500);
   await send(`${url}/bytes?blocks=16`);
-  context.expect(Math.min(...network.silence().map(({ near }) => near.bytesRead))).toBeLessThan(64_000);
+  context.expect(network.silence().filter(({ near }) => near.bytesRead > 64_000)).toHaveLength(1);
 });
