@@ -1,7 +1,7 @@
 import { type Actor, nameOf } from "../../src/core/access/actor.ts";
 import { PortholeError } from "../../src/core/errors.ts";
 import { listAudit } from "./accounts/audit.ts";
-import { createKey, listKeys, revokeKey } from "./accounts/keys.ts";
+import { createKey, createOwnKey, listKeys, revokeKey } from "./accounts/keys.ts";
 import { getLinkWithMaker, listLinksWithMakers } from "./console/links.ts";
 import { getPreviewOutlook, getRouteOutlook, listPreviewOutlooks, listRouteOutlooks } from "./console/outlooks.ts";
 import { getTotals } from "./console/totals.ts";
@@ -16,6 +16,7 @@ import {
   rotatePin,
 } from "./previews/operations.ts";
 import { defaultHostMode } from "./previews/settings.ts";
+import { ensureSandbox } from "./sandboxes/ensure.ts";
 import {
   createSandbox,
   describeSelf,
@@ -32,6 +33,7 @@ import { listRoutes, listSkippedRoutes } from "./sync/synced-routes.ts";
 /** All that the API and the console can ask of the table. Each checks its actor's rights itself. */
 const OPERATIONS = {
   createSandbox,
+  ensureSandbox,
   getSandbox,
   listSandboxes,
   updateSandbox,
@@ -54,6 +56,7 @@ const OPERATIONS = {
   revokeLink,
 
   createKey,
+  createOwnKey,
   listKeys,
   revokeKey,
   listAudit,
@@ -86,7 +89,10 @@ export function perform(tx: Transaction, actor: Actor, name: OperationName, args
 
 /** The Worker knew the actor from a cache. Here a revoked one is stopped without delay. */
 function isInForce(tx: Transaction, actor: Actor): boolean {
-  if (actor.kind === "key") return !!tx.first("SELECT 1 FROM keys WHERE id = ? AND revoked_at IS NULL", actor.id);
+  if (actor.kind === "key") {
+    const query = "SELECT 1 FROM keys WHERE id = ?1 AND revoked_at IS NULL AND coalesce(expires_at, ?2 + 1) > ?2";
+    return !!tx.first(query, actor.id, tx.now);
+  }
   if (actor.kind !== "connector") return true;
   return !!tx.first("SELECT 1 FROM sandboxes WHERE sandbox_id = ? AND epoch = ?", actor.sandboxId, actor.epoch);
 }

@@ -1,4 +1,6 @@
 import type { Actor } from "../../src/core/access/actor.ts";
+import { endAbandonedSandboxes, nextAbandonment } from "./accounts/key-endings.ts";
+import { type KeyRow, purgeKey } from "./accounts/keys.ts";
 import { HOLD_MS } from "./previews/labels.ts";
 import { endPreview, purgePreview } from "./previews/lifecycle.ts";
 import { type LinkRow, purgeLink } from "./previews/links.ts";
@@ -41,7 +43,7 @@ export function expirePreviewsOf(tx: Transaction, sandboxId: string): void {
 
 /** Deletes what has been kept long enough. Gives whether more is waiting. */
 export function sweep(tx: Transaction): boolean {
-  let more = false;
+  let more = endAbandonedSandboxes(tx, SYSTEM, BATCH);
   const older = <Row>(table: string, column: string, ms: number): Row[] => {
     const rows = tx.all<Row>(`SELECT * FROM ${table} WHERE ${column} < ? LIMIT ${BATCH}`, tx.now - ms);
     more ||= rows.length === BATCH;
@@ -57,6 +59,7 @@ export function sweep(tx: Transaction): boolean {
   }
   for (const { seq } of older<{ seq: number }>("freed_labels", "freed_at", HOLD_MS))
     tx.run("DELETE FROM freed_labels WHERE seq = ?", seq);
+  for (const row of older<KeyRow>("keys", "expires_at", KEPT_MS.ended)) purgeKey(tx, row);
   tx.run("DELETE FROM keys WHERE revoked_at < ?", tx.now - KEPT_MS.ended);
   tx.run("DELETE FROM staging WHERE job < ?", String(tx.now - DAY_MS));
 
@@ -69,5 +72,5 @@ export function sweep(tx: Transaction): boolean {
 export function nextUpkeep(tx: Transaction): number {
   const soonest = (table: string): number =>
     tx.first<{ at: number | null }>(`SELECT min(expires_at) AS at FROM ${table} WHERE ${DUE}`)?.at ?? Infinity;
-  return Math.min(soonest("sandboxes"), soonest("previews"), tx.now + SWEEP_MS);
+  return Math.min(soonest("sandboxes"), soonest("previews"), nextAbandonment(tx), tx.now + SWEEP_MS);
 }

@@ -60,11 +60,11 @@ export class Porthole {
       this.#http.get("/v1/routes/skipped", query),
   };
 
-  /** These need the admin token. */
+  /** These need the admin token. A member lists and revokes their own. */
   readonly keys = {
     create: (input: Api.KeyInput): Promise<Api.NewApiKey> => this.#http.json("POST", "/v1/keys", input),
     list: (query?: Api.PageQuery): Promise<Api.List<Api.ApiKey>> => this.#http.get("/v1/keys", query),
-    revoke: (id: string): Promise<Api.ApiKey> => this.#http.json("DELETE", path`/v1/keys/${id}`),
+    revoke: (id: string): Promise<Api.RevokedKey> => this.#http.json("DELETE", path`/v1/keys/${id}`),
   };
 
   /** One sandbox and its ports. This makes no request. */

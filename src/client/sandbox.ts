@@ -13,6 +13,11 @@ export class SandboxHandle {
     this.#path = path`/v1/sandboxes/${id}`;
   }
 
+  /** Registers the sandbox unless it exists. Safe to repeat; only the call that makes it gets a `connectorToken`. */
+  ensure(input: Omit<Api.SandboxInput, "id"> = {}): Promise<Api.EnsuredSandbox> {
+    return this.#http.json("PUT", this.#path, input);
+  }
+
   get(): Promise<Api.Sandbox> {
     return this.#http.get(this.#path);
   }

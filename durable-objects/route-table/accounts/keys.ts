@@ -1,13 +1,19 @@
-import { type Actor, requireAdmin } from "../../../src/core/access/actor.ts";
-import type { ApiKey, KeyInput, List, NewApiKey, PageQuery, Role } from "../../../src/core/api/types.ts";
+import { type Actor, creatorName, ownerIdOf, requireAdmin, roleOf } from "../../../src/core/access/actor.ts";
+import type { ApiKey, KeyInput, List, NewApiKey, PageQuery, RevokedKey, Role } from "../../../src/core/api/types.ts";
 import { digest, mintToken, randomName } from "../../../src/core/credentials/secrets.ts";
 import { PortholeError } from "../../../src/core/errors.ts";
-import { pageOf } from "../storage/paging.ts";
+import type { Tier } from "../../../src/core/routes/route.ts";
+import { loginOrgsOf, MEMBER_KEY_SECONDS } from "../../../src/core/settings/login.ts";
+import { type Condition, pageOf } from "../storage/paging.ts";
 import { timeOf } from "../storage/rows.ts";
 import type { Transaction } from "../storage/transaction.ts";
 import { recordEvent } from "./audit.ts";
+import { endWhatKeyMade, findStillRunning } from "./key-endings.ts";
 
-interface KeyRow {
+/** Counts those that have ended too, for as long as they are on record. */
+const KEYS_PER_PERSON = 200;
+
+export interface KeyRow {
   id: string;
   hash: string;
   role: Role;
@@ -16,13 +22,40 @@ interface KeyRow {
   name: string | null;
   created_at: number;
   revoked_at: number | null;
+  expires_at: number | null;
+  max_sharing: Tier | null;
+  /** A person's `ownerId`, or else the key's own name as an actor. Null before format 4. */
+  owner: string | null;
+  /** The person, as the audit trail names them. */
+  owner_name: string | null;
 }
 
-export function createKey(tx: Transaction, actor: Actor, { role, orgId, projectId, name }: KeyInput): NewApiKey {
+export function createKey(tx: Transaction, actor: Actor, input: KeyInput): NewApiKey {
   requireAdmin(actor);
+  return addKey(tx, actor, input, {});
+}
+
+/** The key of `porthole login`, for a person who has signed in. */
+export function createOwnKey(
+  tx: Transaction,
+  actor: Actor,
+  { orgId, name }: Pick<KeyInput, "orgId" | "name">,
+): NewApiKey {
+  if (actor.kind !== "user" || !actor.owner || !loginOrgsOf(tx.settings, actor.orgIds).includes(orgId))
+    throw new PortholeError("forbidden", "This gateway gives no keys to people of that org.");
+  if (tx.first("SELECT 1 FROM keys WHERE owner = ? LIMIT 1 OFFSET ?", actor.owner, KEYS_PER_PERSON - 1))
+    throw new PortholeError("quota_exceeded", `A person may log in ${KEYS_PER_PERSON} times in five weeks.`);
+  const limits = { ttlSeconds: MEMBER_KEY_SECONDS, maxSharing: tx.settings.loginMaxSharing };
+  const person = { owner: actor.owner, owner_name: creatorName(actor) };
+  return addKey(tx, actor, { role: "member", orgId, name, ...limits }, person);
+}
+
+function addKey(tx: Transaction, actor: Actor, input: KeyInput, person: Partial<KeyRow>): NewApiKey {
+  const { role, orgId, projectId, name, ttlSeconds, maxSharing } = input;
+  const id = `key_${randomName(16)}`;
   const key = mintToken("key");
   const row: KeyRow = {
-    id: `key_${randomName(16)}`,
+    id,
     hash: digest(key),
     role,
     org_id: orgId,
@@ -30,38 +63,70 @@ export function createKey(tx: Transaction, actor: Actor, { role, orgId, projectI
     name: name ?? null,
     created_at: tx.now,
     revoked_at: null,
+    expires_at: tx.after(ttlSeconds),
+    max_sharing: maxSharing ?? null,
+    owner: `key:${id}`,
+    owner_name: null,
+    ...person,
   };
   tx.insert("keys", row);
-  tx.publish("key", row.hash, { id: row.id, role, orgId, projectId: row.project_id });
-  recordEvent(tx, actor, "key.created", row, row.id, { role });
+  tx.publish("key", row.hash, {
+    id,
+    role,
+    orgId,
+    projectId: row.project_id,
+    maxSharing,
+    expiresAt: row.expires_at ?? undefined,
+    owner: person.owner ?? undefined,
+    ownerName: person.owner_name ?? undefined,
+  });
+  recordEvent(tx, actor, "key.created", row, id, { role });
   return { ...viewKey(row), key };
 }
 
+/** The admin's list has every key in force. A person's has their own, also those that have expired but still hold their shares. */
 export function listKeys(tx: Transaction, actor: Actor, query: PageQuery): List<ApiKey> {
-  requireAdmin(actor);
-  return pageOf(tx, "keys", [["revoked_at IS NULL"]], query, viewKey);
+  return pageOf(tx, "keys", [["revoked_at IS NULL"], ["owner = ?", ownKeysOnly(actor)]] as Condition[], query, viewKey);
 }
 
-export function revokeKey(tx: Transaction, actor: Actor, id: string): ApiKey {
-  requireAdmin(actor);
+export function revokeKey(tx: Transaction, actor: Actor, id: string): RevokedKey {
+  const owner = ownKeysOnly(actor);
   const row = tx.first<KeyRow>("SELECT * FROM keys WHERE id = ?", id);
-  if (!row) throw new PortholeError("not_found", "There is no such key.");
+  if (!row || (owner !== undefined && owner !== row.owner))
+    throw new PortholeError("not_found", "There is no such key.");
   if (row.revoked_at === null) {
     tx.update("keys", "id", row, { revoked_at: tx.now });
     tx.publish("key", row.hash, null);
     recordEvent(tx, actor, "key.revoked", row, id);
+    if (row.role === "member") endWhatKeyMade(tx, actor, id);
   }
-  return viewKey(row);
+  return { ...viewKey(row), stillRunning: findStillRunning(tx, id) };
 }
 
-function viewKey({ id, role, name, org_id, project_id, created_at, revoked_at }: KeyRow): ApiKey {
+export function purgeKey(tx: Transaction, row: KeyRow): void {
+  if (row.revoked_at === null) tx.publish("key", row.hash, null);
+  tx.run("DELETE FROM keys WHERE id = ?", row.id);
+}
+
+/** Whose keys an actor handles. Undefined for the admin, who handles all. */
+function ownKeysOnly(actor: Actor): string | undefined {
+  const owner = (actor.kind === "user" || roleOf(actor) === "member") && ownerIdOf(actor);
+  if (owner) return owner;
+  requireAdmin(actor);
+  return undefined;
+}
+
+function viewKey(row: KeyRow): ApiKey {
   return {
-    id,
-    role,
-    orgId: org_id,
-    projectId: project_id,
-    name,
-    createdAt: timeOf(created_at),
-    revokedAt: timeOf(revoked_at),
+    id: row.id,
+    role: row.role,
+    orgId: row.org_id,
+    projectId: row.project_id,
+    name: row.name,
+    owner: row.owner_name,
+    maxSharing: row.max_sharing,
+    createdAt: timeOf(row.created_at),
+    expiresAt: timeOf(row.expires_at),
+    revokedAt: timeOf(row.revoked_at),
   };
 }

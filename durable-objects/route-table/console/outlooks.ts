@@ -4,6 +4,7 @@ import type { List, ListedRoute, Preview, PreviewQuery, SearchQuery } from "../.
 import { PortholeError } from "../../../src/core/errors.ts";
 import { entryKey } from "../../../src/core/routes/entries.ts";
 import { type Route, tunnelOf, upstreamBase } from "../../../src/core/routes/route.ts";
+import { manages } from "../accounts/ownership.ts";
 import { getPreview, listPreviews } from "../previews/operations.ts";
 import { type SandboxRow, sandboxRow, statusOf, timeOf } from "../storage/rows.ts";
 import type { Transaction } from "../storage/transaction.ts";
@@ -20,6 +21,8 @@ interface Outlook {
 export interface PreviewOutlook extends Preview, Outlook {
   /** When the last of its working links expires. Null if none works. */
   linksExpireAt: string | null;
+  /** Whether the actor may change it. */
+  manageable: boolean;
 }
 
 type Audience = Pick<Route, "network" | "allowedEmails" | "allowedEmailDomains" | "allowedPrincipals">;
@@ -29,12 +32,12 @@ export interface RouteOutlook extends ListedRoute, Audience, Outlook {
 }
 
 export function getPreviewOutlook(tx: Transaction, actor: Actor, id: string): PreviewOutlook {
-  return previewOutlook(tx, getPreview(tx, actor, id));
+  return previewOutlook(tx, actor, getPreview(tx, actor, id));
 }
 
 export function listPreviewOutlooks(tx: Transaction, actor: Actor, query: PreviewQuery): List<PreviewOutlook> {
   const list = listPreviews(tx, actor, query);
-  return { ...list, items: list.items.map((preview) => previewOutlook(tx, preview)) };
+  return { ...list, items: list.items.map((preview) => previewOutlook(tx, actor, preview)) };
 }
 
 export function getRouteOutlook(tx: Transaction, actor: Actor, label: string): RouteOutlook {
@@ -60,7 +63,7 @@ export function listRouteOutlooks(tx: Transaction, actor: Actor, query: SearchQu
   return { ...list, items: list.items.map(({ label }) => getRouteOutlook(tx, actor, label)) };
 }
 
-function previewOutlook(tx: Transaction, preview: Preview): PreviewOutlook {
+function previewOutlook(tx: Transaction, actor: Actor, preview: Preview): PreviewOutlook {
   // An ended preview's label may be another's by now.
   const route = preview.status === "active" ? published(tx, preview.label)?.route : undefined;
   const lastLink =
@@ -70,6 +73,7 @@ function previewOutlook(tx: Transaction, preview: Preview): PreviewOutlook {
     ...preview,
     ...outlookOf(tx, route),
     hasForwardAuth: !!preview.forwardAuthURL,
+    manageable: manages(tx, actor, { sandbox_id: preview.sandboxId }),
     linksExpireAt: timeOf(linksExpireAt ?? null),
   };
 }

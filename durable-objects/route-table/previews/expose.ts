@@ -1,29 +1,34 @@
-import { type Actor, requireManager } from "../../../src/core/access/actor.ts";
+import { type Actor, canSee } from "../../../src/core/access/actor.ts";
 import { makePin } from "../../../src/core/access/pin.ts";
 import type { List, PreviewInput, SharedPreview } from "../../../src/core/api/types.ts";
 import { randomName } from "../../../src/core/credentials/secrets.ts";
 import { PortholeError } from "../../../src/core/errors.ts";
+import { joinWarnings } from "../../../src/core/routes/warnings.ts";
 import { recordEvent } from "../accounts/audit.ts";
+import { requireMayOpenPaths } from "../accounts/ceilings.ts";
+import { madeBy, manages, requireManages } from "../accounts/ownership.ts";
 import { requireWithinRestrictions, restrictPort } from "../rank/restrictions.ts";
 import { closeWiderPreviews } from "../rank/wider-previews.ts";
 import {
   activePreviews,
+  ownerOf,
   type PreviewRow,
   type PreviewSettings,
   requireActive,
   type SandboxRow,
   sandboxRow,
-  settingsOf,
   visible,
 } from "../storage/rows.ts";
 import type { Transaction } from "../storage/transaction.ts";
 import { expirePreviewsOf } from "../upkeep.ts";
-import { requireRankForLabel } from "./labels.ts";
+import { requireOwnLabel, requireRankForLabel } from "./labels.ts";
 import { endPreview, publishPreview, viewPreview } from "./lifecycle.ts";
 import { addLink } from "./links.ts";
+import { findMoved, movePreview } from "./move.ts";
 import { findObstacles } from "./obstacles.ts";
 import { claimPublicPort } from "./public-ports.ts";
-import { amend, findDifference, requireSame } from "./repeat.ts";
+import { amend, findDifference, requireSame, warnOfKeptExpiry } from "./repeat.ts";
+import { portsIn, requireRoom } from "./room.ts";
 import { readSettings } from "./settings.ts";
 
 /** A preview with long lists counts as this much more of its org's write rate. */
@@ -34,20 +39,20 @@ export function exposePort(
   tx: Transaction,
   actor: Actor,
   sandboxId: string,
-  input: PreviewInput,
+  asked: PreviewInput,
 ): { preview: SharedPreview; created: boolean } {
   const sandbox = findOpenSandbox(tx, actor, sandboxId);
+  const before = activePreviews(tx, sandboxId);
+  const moved = findMoved(tx, actor, asked);
+  if (asked.move) requireNoOtherPreview(before, asked);
+  const input = moved ? movePreview(tx, actor, moved, sandbox, asked) : asked;
   const settings = readSettings(tx, actor, sandbox, input);
-  const active = activePreviews(tx, sandboxId);
+  const active = moved ? activePreviews(tx, sandboxId) : before;
   const current = active.find(({ port }) => port === input.port);
   const difference = current && findDifference(current, settings, input);
   if (difference) requireMayOpenPaths(actor, sandbox, settings);
-  if (current && !input.replace) requireSame(current, difference, settings);
-
-  const before = active.map((row) => ({ port: row.port, ...settingsOf(row) }));
-  const after = [...before.filter(({ port }) => port !== input.port), input];
-  // A limit that was lowered since does not stop a preview from being replaced.
-  if (countPorts(after) > countPorts(before)) requireRoom(sandbox, countPorts(after));
+  if (current && !input.replace) requireSame(current, difference, input);
+  requireRoom(sandbox, [...portsIn(active.filter((row) => row !== current)), input], portsIn(before));
 
   const created = !current || !!difference;
   let preview: SharedPreview;
@@ -57,6 +62,7 @@ export function exposePort(
   } else {
     amend(tx, actor, current, input);
     preview = withLink(tx, actor, current, input);
+    preview.warning = joinWarnings(preview.warning, warnOfKeptExpiry(tx, current, input));
   }
   const ports = [input.port, ...(settings.companions ?? [])];
   if (actor.kind !== "connector") closeWiderPreviews(tx, actor, sandboxId, ports);
@@ -68,17 +74,23 @@ export function declarePorts(
   tx: Transaction,
   actor: Actor,
   sandboxId: string,
-  inputs: PreviewInput[],
+  listed: PreviewInput[],
 ): List<SharedPreview> {
   const sandbox = findOpenSandbox(tx, actor, sandboxId);
-  const twice = inputs.find(({ port }, index) => inputs.findIndex((other) => other.port === port) !== index);
+  const twice = listed.find(({ port }, index) => listed.findIndex((other) => other.port === port) !== index);
   if (twice) throw new PortholeError("bad_request", `Port ${twice.port} is listed twice.`);
-  requireRoom(sandbox, countPorts(inputs));
+  const inputs = listed.map((input) => {
+    const moved = findMoved(tx, actor, input);
+    return moved ? movePreview(tx, actor, moved, sandbox, input) : input;
+  });
+  requireRoom(sandbox, inputs);
 
   const active = activePreviews(tx, sandboxId);
   const plan = inputs.map((input) => {
     const settings = readSettings(tx, actor, sandbox, input);
-    const current = active.find(({ port }) => port === input.port);
+    // After a move, the port may also have the preview that it had before.
+    const atPort = active.filter(({ port }) => port === input.port);
+    const current = atPort.find(({ label }) => label === input.label) ?? atPort[0];
     const labelMoves = inputs.some((other) => other !== input && other.label === current?.label);
     const kept = current && !labelMoves && !findDifference(current, settings, input) ? current : undefined;
     return { input, settings, kept, formerLabel: labelMoves ? undefined : current?.label };
@@ -90,36 +102,34 @@ export function declarePorts(
   const items = plan.map(({ input, settings, kept, formerLabel }) => {
     if (!kept) return addPreview(tx, actor, sandbox, settings, input, formerLabel);
     amend(tx, actor, kept, input);
-    return viewPreview(tx, actor, kept);
+    const preview = viewPreview(tx, actor, kept);
+    return { ...preview, warning: joinWarnings(preview.warning, warnOfKeptExpiry(tx, kept, input)) };
   });
   return { items, nextCursor: null };
 }
 
 function findOpenSandbox(tx: Transaction, actor: Actor, id: string): SandboxRow {
   const sandbox = visible(actor, sandboxRow(tx, id), "sandbox");
-  requireManager(actor);
+  requireManages(tx, actor, sandbox);
   requireActive(tx, sandbox);
   expirePreviewsOf(tx, id);
   return sandbox;
 }
 
-/** Only for a new preview: a sandbox may repeat the open paths that its operator has set. */
-function requireMayOpenPaths(actor: Actor, { max_sharing }: SandboxRow, { openPaths }: PreviewSettings): void {
-  if (!openPaths || actor.kind !== "connector" || max_sharing === "public") return;
-  const cause = `openPaths counts as sharing publicly, and this sandbox's maxSharing is ${max_sharing}.`;
-  throw new PortholeError("forbidden", `${cause} Its operator can raise that, or open the paths from outside.`);
+/** Not even with `replace`: a move is meant to end nothing. */
+function requireNoOtherPreview(active: PreviewRow[], { port, label }: PreviewInput): void {
+  const other = active.find((row) => row.port === port && row.label !== label);
+  if (other)
+    throw new PortholeError("conflict", `Port ${port} already has the preview ${other.label}. Unexpose it first.`);
 }
 
-function countPorts(previews: Pick<PreviewInput, "port" | "companions">[]): number {
-  return new Set(previews.flatMap(({ port, companions = [] }) => [port, ...companions])).size;
-}
-
-function requireRoom({ max_ports }: SandboxRow, count: number): void {
-  if (count <= max_ports) return;
-  throw new PortholeError(
-    "port_limit",
-    `This sandbox may expose ${max_ports} ports at once (maxPorts), companions included. Revoke one first.`,
-  );
+function labelTaken(tx: Transaction, actor: Actor, label: string): PortholeError {
+  const holder = tx.first<PreviewRow>("SELECT * FROM previews WHERE label = ? AND ended_at IS NULL", label);
+  const advice =
+    holder && canSee(actor, ownerOf(holder)) && manages(tx, actor, holder)
+      ? "To lead its preview here, with its links and sessions, set move (--move)."
+      : "Choose another, or leave it out for a random one.";
+  return new PortholeError("label_taken", `The label ${label} is taken. ${advice}`);
 }
 
 function addPreview(
@@ -133,12 +143,8 @@ function addPreview(
   requireMayOpenPaths(actor, sandbox, settings);
   const { sandbox_id, org_id, project_id } = sandbox;
   const label = input.label ?? formerLabel ?? `p-${randomName(16)}`;
-  if (findObstacles(tx, [{ label, orgId: org_id, syncedSandboxId: null }]).size > 0) {
-    throw new PortholeError(
-      "label_taken",
-      `The label ${label} is taken. Choose another, or leave it out for a random one.`,
-    );
-  }
+  if (findObstacles(tx, [{ label, orgId: org_id, syncedSandboxId: null }]).size > 0) throw labelTaken(tx, actor, label);
+  requireOwnLabel(tx, actor, label, sandbox.owner);
   if (settings.publicPort !== undefined)
     settings.publicPort = claimPublicPort(tx, actor, settings.publicPort, label, org_id);
   const pin = settings.sharing === "pin" ? makePin() : undefined;
@@ -158,6 +164,7 @@ function addPreview(
     expires_at: tx.after(input.ttlSeconds),
     ended_at: null,
     reason: null,
+    ...madeBy(actor),
   };
   requireWithinRestrictions(tx, actor, row);
   requireRankForLabel(tx, actor, row);

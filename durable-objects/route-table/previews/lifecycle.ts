@@ -1,14 +1,16 @@
-import { type Actor, requireManager } from "../../../src/core/access/actor.ts";
+import type { Actor } from "../../../src/core/access/actor.ts";
 import { outranked, RANK, rankOf } from "../../../src/core/access/rank.ts";
 import type { Preview } from "../../../src/core/api/types.ts";
 import { PortholeError } from "../../../src/core/errors.ts";
 import { ADMIN_ONLY_FIELDS, SECRET_FIELDS } from "../../../src/core/preview-fields/names.ts";
 import { without } from "../../../src/core/preview-fields/values.ts";
 import { entryKey } from "../../../src/core/routes/entries.ts";
-import { type Address, TIERS, type Tier } from "../../../src/core/routes/route.ts";
+import type { Address } from "../../../src/core/routes/route.ts";
 import { warningFor } from "../../../src/core/routes/warnings.ts";
 import { publicOrigin } from "../../../src/core/settings/settings.ts";
 import { recordEvent } from "../accounts/audit.ts";
+import { requireWithinCeiling } from "../accounts/ceilings.ts";
+import { requireManages } from "../accounts/ownership.ts";
 import { isConnected } from "../sandboxes/presence.ts";
 import {
   ownerOf,
@@ -59,11 +61,12 @@ export function endPreview(
   row: PreviewRow,
   status: "revoked" | "expired",
   reason?: string,
+  { holdsLabel = true } = {},
 ): void {
   const expires_at = status === "expired" ? Math.min(row.expires_at ?? tx.now, tx.now) : row.expires_at;
   tx.update("previews", "id", row, { status, expires_at, ended_at: tx.now, reason: reason ?? null });
   // Only a revocation in a live sandbox holds the label against lower ranks.
-  const takenAway = status === "revoked" && sandboxRow(tx, row.sandbox_id)?.status === "active";
+  const takenAway = holdsLabel && status === "revoked" && sandboxRow(tx, row.sandbox_id)?.status === "active";
   holdPreviewLabel(tx, row, takenAway ? rankOf(actor) : RANK.connector);
   freePublicPort(tx, row);
   if (status === "expired") publishPreview(tx, row);
@@ -81,22 +84,14 @@ export function purgePreview(tx: Transaction, row: PreviewRow): void {
   tx.run("DELETE FROM previews WHERE id = ?", row.id);
 }
 
-/** A sandbox may not share more widely than its operator lets it. */
-export function requireWithinCap(actor: Actor, sandbox: SandboxRow, sharing: Tier): void {
-  const allowed = TIERS.slice(0, TIERS.indexOf(sandbox.max_sharing) + 1);
-  if (actor.kind !== "connector" || allowed.includes(sharing)) return;
-  const message = `This sandbox may not share as ${sharing}: its maxSharing is ${sandbox.max_sharing}.`;
-  throw new PortholeError("forbidden", `${message} Set sharing to one of: ${allowed.join(", ")}.`);
-}
-
 /** An active preview that the actor may make a new credential for. */
 export function findShareable(tx: Transaction, actor: Actor, id: string): PreviewRow {
   const row = visible(actor, previewRow(tx, id), "preview");
-  requireManager(actor);
+  requireManages(tx, actor, row);
   if (statusOf(tx, row) !== "active") throw new PortholeError("conflict", `This preview is ${statusOf(tx, row)}.`);
   if (actor.kind === "connector" && leadsElsewhere(row))
     throw outranked("This preview leads outside the sandbox.", RANK.key);
-  requireWithinCap(actor, sandboxRow(tx, row.sandbox_id) as SandboxRow, settingsOf(row).sharing);
+  requireWithinCeiling(actor, sandboxRow(tx, row.sandbox_id) as SandboxRow, settingsOf(row).sharing);
   return row;
 }
 
@@ -123,6 +118,7 @@ export function viewPreview(tx: Transaction, actor: Actor, row: PreviewRow): Pre
     description: row.description,
     metadata: JSON.parse(row.metadata),
     createdAt: timeOf(row.created_at),
+    createdBy: row.created_by,
     expiresAt: timeOf(row.expires_at),
     revokedAt: revoked ? timeOf(row.ended_at) : null,
     revokedReason: revoked ? row.reason : null,

@@ -1,16 +1,16 @@
-import { type Actor, requireManager } from "../../../src/core/access/actor.ts";
+import type { Actor } from "../../../src/core/access/actor.ts";
 import type { Link, LinkQuery, List, NewLink } from "../../../src/core/api/types.ts";
 import { digest, mintToken, randomName } from "../../../src/core/credentials/secrets.ts";
 import { PortholeError } from "../../../src/core/errors.ts";
 import { publicOrigin } from "../../../src/core/settings/settings.ts";
 import { recordEvent } from "../accounts/audit.ts";
+import { keyIdOf, requireManages } from "../accounts/ownership.ts";
 import { type Condition, pageOf } from "../storage/paging.ts";
 import { type PreviewRow, previewRow, timeOf, visible } from "../storage/rows.ts";
 import type { Transaction } from "../storage/transaction.ts";
 import { findShareable } from "./lifecycle.ts";
 
 const DEFAULT_TTL_SECONDS = 3600;
-const MAX_TTL_SECONDS = 24 * 3600;
 const LINKS_PER_PREVIEW = 1000;
 
 export interface LinkRow {
@@ -21,6 +21,7 @@ export interface LinkRow {
   expires_at: number;
   revoked_at: number | null;
   org_id: string | null;
+  key_id: string | null;
 }
 
 export function createLink(tx: Transaction, actor: Actor, previewId: string, ttlSeconds?: number): NewLink {
@@ -31,7 +32,7 @@ export function addLink(tx: Transaction, actor: Actor, preview: PreviewRow, ttlS
   makeRoom(tx, preview.id);
   tx.quotas.admit(tx, actor, "link", preview);
   const token = mintToken("link");
-  const lifeMs = Math.min(ttlSeconds, MAX_TTL_SECONDS) * 1000;
+  const lifeMs = Math.min(ttlSeconds, tx.settings.maxLinkSeconds) * 1000;
   const expires_at = Math.min(tx.now + lifeMs, preview.expires_at ?? Infinity);
   const row: LinkRow = {
     id: `ln_${randomName(20)}`,
@@ -41,6 +42,7 @@ export function addLink(tx: Transaction, actor: Actor, preview: PreviewRow, ttlS
     expires_at,
     revoked_at: null,
     org_id: preview.org_id,
+    key_id: keyIdOf(actor),
   };
   tx.insert("links", row);
   tx.publish("link", row.hash, { previewId: preview.id, expiresAt: expires_at });
@@ -63,13 +65,16 @@ export function listLinks(tx: Transaction, actor: Actor, previewId: string, quer
 export function revokeLink(tx: Transaction, actor: Actor, id: string): Link {
   const row = tx.first<LinkRow>("SELECT * FROM links WHERE id = ?", id) as LinkRow;
   const preview = visible(actor, row && previewRow(tx, row.preview_id), "link");
-  requireManager(actor);
-  if (row.revoked_at === null && preview.ended_at === null) {
-    tx.update("links", "id", row, { revoked_at: tx.now });
-    tx.publish("link", row.hash, null);
-    recordEvent(tx, actor, "link.revoked", preview, id, { label: preview.label });
-  }
+  requireManages(tx, actor, preview);
+  endLink(tx, actor, row, preview);
   return viewLink(tx, row, preview);
+}
+
+export function endLink(tx: Transaction, actor: Actor, row: LinkRow, preview: PreviewRow): void {
+  if (row.revoked_at !== null || preview.ended_at !== null) return;
+  tx.update("links", "id", row, { revoked_at: tx.now });
+  tx.publish("link", row.hash, null);
+  recordEvent(tx, actor, "link.revoked", preview, row.id, { label: preview.label });
 }
 
 export function purgeLink(tx: Transaction, row: LinkRow): void {

@@ -5,6 +5,7 @@ import { tokenScope } from "../../../src/core/credentials/signed-token.ts";
 import { PortholeError } from "../../../src/core/errors.ts";
 import { hasExpired, type Route } from "../../../src/core/routes/route.ts";
 import { recordEvent } from "../accounts/audit.ts";
+import { requireManages } from "../accounts/ownership.ts";
 import { type Condition, pageOf, scopeOf, statusIs } from "../storage/paging.ts";
 import {
   activePreviews,
@@ -39,7 +40,7 @@ export function listPreviews(tx: Transaction, actor: Actor, query: PreviewQuery,
 
 export function revokePreview(tx: Transaction, actor: Actor, id: string, reason?: string): Preview {
   const row = visible(actor, previewRow(tx, id), "preview");
-  requireManager(actor);
+  requireManages(tx, actor, row);
   if (row.status === "active") endPreview(tx, actor, row, "revoked", reason);
   return viewPreview(tx, actor, row);
 }
@@ -51,10 +52,9 @@ export function revokePort(
   port: number,
   reason?: string,
 ): Preview | NotExposed {
-  visible(actor, sandboxRow(tx, sandboxId), "sandbox");
+  requireManages(tx, actor, visible(actor, sandboxRow(tx, sandboxId), "sandbox"));
   const newest = "SELECT * FROM previews WHERE sandbox_id = ? AND port = ? ORDER BY seq DESC LIMIT 1";
   const row = tx.first<PreviewRow>(newest, sandboxId, port);
-  requireManager(actor);
   return row ? revokePreview(tx, actor, row.id, reason) : { sandboxId, port, status: "not_exposed" };
 }
 

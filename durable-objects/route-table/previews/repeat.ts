@@ -31,10 +31,14 @@ export function findDifference(current: PreviewRow, asked: PreviewSettings, inpu
   return CONFLICTING.find((name) => !isLeftAlone(name, input) && !isSameValue(before[name], meant[name]));
 }
 
-export function requireSame(current: PreviewRow, difference: string | undefined, asked: PreviewSettings): void {
+export function requireSame(
+  current: PreviewRow,
+  difference: string | undefined,
+  { companions: listed, move }: PreviewInput,
+): void {
   // A call may add companions, but one that forgets the list must not cut the app off from its API.
   const { companions = [] } = settingsOf(current);
-  if (!difference && companions.every((port) => asked.companions?.includes(port))) return;
+  if (!difference && (move || companions.every((port) => listed?.includes(port)))) return;
   const rest = difference
     ? `another ${difference}. Repeat its settings, or set replace to true, which ends its links`
     : `the companions ${companions.join(", ")}. List those too, or set replace to true to drop them`;
@@ -47,6 +51,12 @@ export function amend(tx: Transaction, actor: Actor, row: PreviewRow, input: Pre
   amendSettings(tx, actor, row, input);
   restrictPort(tx, actor, row);
   amendDescription(tx, actor, row, input);
+}
+
+/** A repeat cannot put an expiry off, and its caller should know. Its time counts from now, so a minute's slack is no news. */
+export function warnOfKeptExpiry(tx: Transaction, row: PreviewRow, { ttlSeconds }: PreviewInput): string | undefined {
+  const isKept = (tx.after(ttlSeconds) ?? 0) > (row.expires_at ?? Infinity) + 60_000;
+  return isKept ? "The preview keeps its earlier expiry. To put that off, repeat with replace (--replace)." : undefined;
 }
 
 /** Whether the call says nothing about this field, so that the preview keeps what it has. */

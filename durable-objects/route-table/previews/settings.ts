@@ -15,9 +15,9 @@ import { unlessDefault } from "../../../src/core/preview-fields/values.ts";
 import { combinationProblem } from "../../../src/core/routes/checks.ts";
 import { passesAuthorization } from "../../../src/core/routes/host-mode.ts";
 import { type HostMode, hasAudience, type Tier } from "../../../src/core/routes/route.ts";
+import { requireWithinCeiling } from "../accounts/ceilings.ts";
 import type { PreviewSettings, SandboxRow } from "../storage/rows.ts";
 import type { Transaction } from "../storage/transaction.ts";
-import { requireWithinCap } from "./lifecycle.ts";
 import { publicPortProblem } from "./public-ports.ts";
 
 const COPIED_FROM_INPUT = namesOfKind("policy", "address");
@@ -46,7 +46,7 @@ export function readSettings(tx: Transaction, actor: Actor, sandbox: SandboxRow,
     ...Object.fromEntries(given.filter(([, value]) => value !== undefined && value !== false)),
   };
   requireMaySet(actor, input);
-  requireWithinCap(actor, sandbox, settings.sharing);
+  requireWithinCeiling(actor, sandbox, settings.sharing);
 
   if (!input.hostMode && settings.protocol === "http") {
     const mode = settings.upstream || settings.nodeEndpoint ? tx.settings.hostMode : defaultHostMode(tx);

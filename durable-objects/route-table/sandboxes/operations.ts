@@ -1,14 +1,25 @@
-import { type Actor, canSee, refuseConnector, requireManager, roleOf } from "../../../src/core/access/actor.ts";
-import { outranked, RANK, type SandboxLimits, widerSandboxSetting } from "../../../src/core/access/rank.ts";
+import {
+  type Actor,
+  canSee,
+  creatorName,
+  mayManage,
+  refuseConnector,
+  requireMaker,
+  roleOf,
+} from "../../../src/core/access/actor.ts";
+import type { SandboxLimits } from "../../../src/core/access/rank.ts";
 import type { List, Sandbox, SandboxChanges, SandboxInput, SandboxQuery, Self } from "../../../src/core/api/types.ts";
 import { digest, mintToken, randomName } from "../../../src/core/credentials/secrets.ts";
 import { PortholeError } from "../../../src/core/errors.ts";
-import { tunnelOf } from "../../../src/core/routes/route.ts";
+import { isWiderTier, tunnelOf } from "../../../src/core/routes/route.ts";
 import type { TunnelStatus } from "../../../src/worker/bindings/objects.ts";
 import { recordEvent } from "../accounts/audit.ts";
+import { ownCeiling, requireSandboxWithinCeiling } from "../accounts/ceilings.ts";
+import { keyIdOf, madeBy, ownerOfNew, requireManages } from "../accounts/ownership.ts";
 import { isSyncedSandbox } from "../previews/labels.ts";
 import { endPreview, purgePreview } from "../previews/lifecycle.ts";
 import { SANDBOX_SEARCH } from "../previews/search.ts";
+import { limitsAfter, requireWithinLimits } from "../rank/sandbox-limits.ts";
 import { pageOf, scopeOf, statusIs } from "../storage/paging.ts";
 import {
   activePreviews,
@@ -32,7 +43,8 @@ type WithToken = SandboxView & { connectorToken: string };
 
 export function createSandbox(tx: Transaction, actor: Actor, input: SandboxInput): WithToken {
   refuseConnector(actor);
-  requireManager(actor);
+  requireMaker(actor);
+  requireSandboxWithinCeiling(actor, input.maxSharing);
   const scope = actor.kind === "key" ? actor : undefined;
   const connectorToken = mintToken("connector");
   const row: SandboxRow = {
@@ -43,7 +55,7 @@ export function createSandbox(tx: Transaction, actor: Actor, input: SandboxInput
     status: "active",
     enabled: 1,
     max_ports: input.maxPorts ?? 16,
-    max_sharing: input.maxSharing ?? "link",
+    max_sharing: input.maxSharing ?? (isWiderTier("link", ownCeiling(actor)) ? ownCeiling(actor) : "link"),
     token_hash: digest(connectorToken),
     epoch: tx.now,
     created_at: tx.now,
@@ -51,6 +63,10 @@ export function createSandbox(tx: Transaction, actor: Actor, input: SandboxInput
     ended_at: null,
     admin_limits: JSON.stringify(actor.kind === "admin" ? limitsIn(tx, input) : {}),
     dialled: 0,
+    owner: ownerOfNew(actor),
+    manager_limits: "{}",
+    ...madeBy(actor),
+    token_key_id: null,
   };
   if (!canSee(actor, ownerOf(row))) throw new PortholeError("not_found", "This key has no such org or project.");
 
@@ -76,15 +92,14 @@ export function listSandboxes(tx: Transaction, actor: Actor, query: SandboxQuery
 
 export function updateSandbox(tx: Transaction, actor: Actor, id: string, changes: SandboxChanges): SandboxView {
   const row = findSandbox(tx, actor, id);
-  requireManager(actor);
+  requireManages(tx, actor, row);
   requireActive(tx, row);
   const asked = limitsIn(tx, changes);
-  const limits: SandboxLimits = JSON.parse(row.admin_limits);
-  const setting = actor.kind !== "admin" && widerSandboxSetting(asked, limits);
-  if (setting) throw outranked(`The admin has limited this sandbox, and this would loosen its ${setting}.`, RANK.admin);
+  requireWithinLimits(actor, row, asked);
+  requireSandboxWithinCeiling(actor, asked.maxSharing);
   const wasEnabled = row.enabled === 1;
   const changed = tx.update("sandboxes", "sandbox_id", row, {
-    admin_limits: actor.kind === "admin" ? JSON.stringify({ ...limits, ...asked }) : row.admin_limits,
+    ...limitsAfter(actor, row, asked),
     enabled: Number(changes.enabled ?? row.enabled),
     max_ports: changes.maxPorts ?? row.max_ports,
     max_sharing: changes.maxSharing ?? row.max_sharing,
@@ -112,11 +127,12 @@ function limitsIn(tx: Transaction, { enabled, maxPorts, maxSharing, ttlSeconds }
 
 export function rotateConnectorToken(tx: Transaction, actor: Actor, id: string): WithToken {
   const row = findSandbox(tx, actor, id);
-  requireManager(actor);
+  requireManages(tx, actor, row);
   requireActive(tx, row);
+  requireSandboxWithinCeiling(actor, row.max_sharing);
   const connectorToken = mintToken("connector");
   retireToken(tx, row, false);
-  tx.update("sandboxes", "sandbox_id", row, { token_hash: digest(connectorToken) });
+  tx.update("sandboxes", "sandbox_id", row, { token_hash: digest(connectorToken), token_key_id: keyIdOf(actor) });
   tx.publish("connector", row.token_hash, { sandboxId: id, epoch: row.epoch });
   publishSandbox(tx, row);
   recordEvent(tx, actor, "sandbox.token_rotated", row, id);
@@ -125,7 +141,7 @@ export function rotateConnectorToken(tx: Transaction, actor: Actor, id: string):
 
 export function destroySandbox(tx: Transaction, actor: Actor, id: string): SandboxView {
   const row = findSandbox(tx, actor, id);
-  requireManager(actor);
+  requireManages(tx, actor, row);
   if (row.status === "active") endSandbox(tx, actor, row, "destroyed");
   return viewSandbox(tx, row);
 }
@@ -155,19 +171,23 @@ export function markDialled(tx: Transaction, row: SandboxRow): void {
 }
 
 export function describeSelf(tx: Transaction, actor: Actor): Self {
-  const role = roleOf(actor);
-  if (actor.kind === "key") return { kind: "key", role, orgId: actor.orgId, projectId: actor.projectId, sandbox: null };
-  if (actor.kind !== "connector") return { kind: "admin", role, orgId: null, projectId: null, sandbox: null };
+  const usual = { role: roleOf(actor), name: creatorName(actor), maxSharing: null, expiresAt: null, sandbox: null };
+  if (actor.kind === "key") {
+    const { orgId, projectId, maxSharing = null, expiresAt = null } = actor;
+    return { kind: "key", ...usual, orgId, projectId, maxSharing, expiresAt: timeOf(expiresAt) };
+  }
+  if (actor.kind !== "connector") return { kind: "admin", ...usual, orgId: null, projectId: null };
   const row = sandboxRow(tx, actor.sandboxId) as SandboxRow;
   const sandbox = { id: row.sandbox_id, maxPorts: row.max_ports, maxSharing: row.max_sharing };
-  return { kind: "connector", role, orgId: row.org_id, projectId: row.project_id, sandbox };
+  return { kind: "connector", ...usual, orgId: row.org_id, projectId: row.project_id, sandbox };
 }
 
 /** Signed tokens and `via` name a sandbox by its ID alone, so an ID must not pass to a stranger. */
 function claimId(tx: Transaction, actor: Actor, id: string): void {
   const earlier = sandboxRow(tx, id);
   const usedByOperator = actor.kind !== "admin" && (tunnelOf(tx.settings.via) === id || isSyncedSandbox(tx, id));
-  const taken = earlier && (earlier.status === "active" || !canSee(actor, ownerOf(earlier)));
+  const taken =
+    earlier && (earlier.status === "active" || !canSee(actor, ownerOf(earlier)) || !mayManage(actor, earlier.owner));
   if (usedByOperator || taken) {
     throw new PortholeError("conflict", "A sandbox with this ID exists already.");
   }
@@ -216,6 +236,7 @@ function viewSandbox(tx: Transaction, row: SandboxRow): SandboxView {
     maxPorts: row.max_ports,
     maxSharing: row.max_sharing,
     createdAt: timeOf(row.created_at),
+    createdBy: row.created_by,
     expiresAt: timeOf(row.expires_at),
     endedAt: timeOf(row.ended_at),
     ...presenceOf(tx, row.sandbox_id),

@@ -13,7 +13,12 @@ export interface OwnerColumns {
   project_id: string | null;
 }
 
-export interface SandboxRow extends OwnerColumns {
+export interface MakerColumns {
+  created_by: string | null;
+  key_id: string | null;
+}
+
+export interface SandboxRow extends OwnerColumns, MakerColumns {
   made_by_key: number;
   status: SandboxRecord["status"];
   enabled: number;
@@ -26,9 +31,13 @@ export interface SandboxRow extends OwnerColumns {
   ended_at: number | null;
   admin_limits: string;
   dialled: number;
+  /** The member whose it is. */
+  owner: string | null;
+  manager_limits: string;
+  token_key_id: string | null;
 }
 
-export interface PreviewRow extends OwnerColumns {
+export interface PreviewRow extends OwnerColumns, MakerColumns {
   id: string;
   label: string;
   port: number;

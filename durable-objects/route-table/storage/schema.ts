@@ -11,6 +11,12 @@ const RANK_OF_ACTOR = "CASE WHEN actor LIKE 'sandbox:%' THEN 0 WHEN actor = 'adm
 const fixedSettings = (table: string): string =>
   `json_remove(${table}.terms, '$.token', '$.companions', '$.reportProblems')`;
 
+const makersFromAudit = (table: string, id: string, action: string): string => `
+  UPDATE ${table} SET (created_by, key_id) = (
+    SELECT actor, iif(actor LIKE 'key:%', substr(actor, 5), NULL) FROM audit
+    WHERE audit.sandbox_id = ${table}.sandbox_id AND target = ${table}.${id} AND action = '${action}' ORDER BY audit.seq DESC LIMIT 1
+  );`;
+
 /** Fills in what format 1 did not store, in a table that it left or that its backup was restored to. */
 export const FROM_FORMAT_1: string = `
   -- Format 1 had no translation, so its apps keep the host mode that they had.
@@ -47,6 +53,10 @@ export const FROM_FORMAT_3: string = `
       ${fixedSettings("previews")} = ${fixedSettings("restrictions")}
     )
   );
+
+  -- The audit trail knows who made what, for as long as it remembers.
+  ${makersFromAudit("sandboxes", "sandbox_id", "sandbox.created")}
+  ${makersFromAudit("previews", "id", "preview.created")}
 
   -- Those formats had looser rules of rank, so these sandboxes' previews are checked again.
   INSERT INTO unchecked_sandboxes SELECT DISTINCT sandbox_id FROM restrictions WHERE EXISTS (
@@ -182,6 +192,27 @@ export const ROUTE_TABLE_SCHEMA: readonly Step[] = [
   `
   ALTER TABLE restrictions ADD COLUMN preview_id TEXT;
   ALTER TABLE presence ADD COLUMN connector_version TEXT;
+  -- The preview that has brought a restriction here by a move.
+  ALTER TABLE restrictions ADD COLUMN carried_by TEXT;
+
+  -- An owner is a person, or a key that no person has. Only a member's sandbox has one, and a label that it has freed.
+  ALTER TABLE keys ADD COLUMN expires_at INTEGER;
+  ALTER TABLE keys ADD COLUMN max_sharing TEXT;
+  ALTER TABLE keys ADD COLUMN owner TEXT;
+  ALTER TABLE keys ADD COLUMN owner_name TEXT;
+  ALTER TABLE freed_labels ADD COLUMN owner TEXT;
+  ALTER TABLE sandboxes ADD COLUMN owner TEXT;
+  ALTER TABLE sandboxes ADD COLUMN manager_limits TEXT NOT NULL DEFAULT '{}';
+  CREATE INDEX keys_by_owner ON keys (owner) WHERE owner IS NOT NULL;
+  CREATE INDEX keys_by_expiry ON keys (expires_at) WHERE expires_at IS NOT NULL;
+
+  -- key_id is the key that made a thing, and token_key_id the one that last replaced a sandbox's token.
+  ALTER TABLE sandboxes ADD COLUMN created_by TEXT;
+  ALTER TABLE sandboxes ADD COLUMN key_id TEXT;
+  ALTER TABLE sandboxes ADD COLUMN token_key_id TEXT;
+  ALTER TABLE previews ADD COLUMN created_by TEXT;
+  ALTER TABLE previews ADD COLUMN key_id TEXT;
+  ALTER TABLE links ADD COLUMN key_id TEXT;
 
   -- Those whose previews have yet to be compared with their restrictions, which is done before any call is answered.
   CREATE TABLE unchecked_sandboxes (sandbox_id TEXT PRIMARY KEY) WITHOUT ROWID;

@@ -1,12 +1,14 @@
 import type { Role } from "../api/types.ts";
 import { PortholeError } from "../errors.ts";
+import type { Entries } from "../routes/entries.ts";
+import type { Tier } from "../routes/route.ts";
 
 /** Who asks the route table for something. */
 export type Actor =
   | { kind: "admin" | "system" }
-  | { kind: "key"; id: string; role: Role; orgId: string; projectId: string | null }
+  | ({ kind: "key" } & Entries["key"])
   | { kind: "connector"; sandboxId: string; epoch: number }
-  | { kind: "user"; name: string; role: Role; orgIds: string[] };
+  | { kind: "user"; name: string; role: Role; orgIds: string[]; owner?: string; maxSharing?: Tier };
 
 /** Anything that belongs to a sandbox. */
 export interface Owned {
@@ -36,6 +38,28 @@ export function nameOf(actor: Actor): string {
   if (actor.kind === "key") return `key:${actor.id}`;
   if (actor.kind === "connector") return `sandbox:${actor.sandboxId}`;
   return actor.kind === "user" ? `user:${actor.name}` : actor.kind;
+}
+
+/** What `createdBy` shows. A key from `porthole login` goes by its person. */
+export function creatorName(actor: Actor): string {
+  return (actor.kind === "key" && actor.ownerName) || nameOf(actor);
+}
+
+/** Whose things an actor's are: a person's, or else the key's own. */
+export function ownerIdOf(actor: Actor): string | null {
+  if (actor.kind === "key") return actor.owner ?? nameOf(actor);
+  return (actor.kind === "user" && actor.owner) || null;
+}
+
+/** Whether an actor may change what it can see. `owner` is null for what no member has made. */
+export function mayManage(actor: Actor, owner: string | null): boolean {
+  const role = roleOf(actor);
+  return role === "manager" || (role === "member" && owner !== null && owner === ownerIdOf(actor));
+}
+
+/** A manager or a member. */
+export function requireMaker(actor: Actor): void {
+  if (roleOf(actor) !== "member") requireManager(actor);
 }
 
 export function requireManager(actor: Actor): void {

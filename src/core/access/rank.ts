@@ -1,18 +1,20 @@
-// Admin outranks a key, which outranks a connector. A lower rank cannot undo a higher one's restriction.
+// The admin outranks a manager, who outranks a member, who outranks a connector. A lower rank cannot undo a higher one's restriction.
 import type { SandboxChanges } from "../api/types.ts";
 import { PortholeError } from "../errors.ts";
 import { TIERS, type Tier } from "../routes/route.ts";
-import type { Actor } from "./actor.ts";
+import { type Actor, roleOf } from "./actor.ts";
 
 /** Stored, so the numbers never change. */
-export const RANK = { connector: 0, key: 1, admin: 2 } as const;
+export const RANK = { connector: 0, member: 0.5, key: 1, admin: 2 } as const;
 
-export function rankOf({ kind }: Actor): number {
+export function rankOf(actor: Actor): number {
+  const { kind } = actor;
   if (kind === "connector") return RANK.connector;
+  if (roleOf(actor) === "member") return RANK.member;
   return kind === "key" || kind === "user" ? RANK.key : RANK.admin;
 }
 
-/** The settings of a sandbox that the admin has named, each of which is a limit for keys. */
+/** The settings of a sandbox that a higher rank has named, each of which is a limit for the lower ones. */
 export interface SandboxLimits {
   enabled?: boolean | undefined;
   maxPorts?: number | undefined;
@@ -20,7 +22,7 @@ export interface SandboxLimits {
   expiresAt?: number | null | undefined;
 }
 
-/** The setting in which a change to a sandbox goes past the admin's. */
+/** The setting in which a change to a sandbox goes past a limit. */
 export function widerSandboxSetting(asked: SandboxLimits, limit: SandboxLimits): string | undefined {
   const holds: Record<keyof SandboxChanges, boolean> = {
     enabled: !asked.enabled || limit.enabled !== false,
@@ -32,6 +34,7 @@ export function widerSandboxSetting(asked: SandboxLimits, limit: SandboxLimits):
 }
 
 export function outranked(what: string, rank: number): PortholeError {
-  const who = rank === RANK.admin ? "the admin token" : "a manager's API key or the admin token";
+  const keys = rank === RANK.member ? "its owner's key, a manager's" : "a manager's API key";
+  const who = rank === RANK.admin ? "the admin token" : `${keys} or the admin token`;
   return new PortholeError("forbidden", `${what} Only ${who} can change that.`);
 }

@@ -49,7 +49,11 @@ export const previewSet = z.strictObject({ previews: previewList });
 export const revocation = z.strictObject({ reason: prose(500).optional() });
 
 export const linkInput = z.strictObject({
-  ttlSeconds: z.int().min(1).optional().describe("One hour by default; anything over 24 hours is cut to that."),
+  ttlSeconds: z
+    .int()
+    .min(1)
+    .optional()
+    .describe("One hour by default; anything over the gateway's limit, 24 hours by default, is cut to that."),
 });
 
 export const signedUrlInput = z.object({
@@ -59,10 +63,12 @@ export const signedUrlInput = z.object({
 });
 
 export const keyInput = z.strictObject({
-  role: z.enum(["viewer", "manager"]),
+  role: z.enum(["viewer", "member", "manager"]),
   orgId: ownerField,
   projectId: ownerField.optional(),
   name: prose(100).optional(),
+  ttlSeconds: ttlField.optional().describe("Its life. Without it, the key lasts until it is revoked."),
+  maxSharing: tier.optional().describe("The widest tier that it may share as, or give a sandbox."),
 }) satisfies z.ZodType<KeyInput>;
 
 export const pageQuery = z.object({

@@ -2,7 +2,8 @@
 import type { FieldValues } from "../preview-fields/table.ts";
 import type { Address, HostMode, Policy, Tier } from "../routes/route.ts";
 
-export type Role = "viewer" | "manager";
+/** A member sees what a viewer does, and changes only what its owner has made. */
+export type Role = "viewer" | "member" | "manager";
 
 export interface List<T> {
   items: T[];
@@ -43,6 +44,8 @@ export interface SandboxRecord {
   maxPorts: number;
   maxSharing: Tier;
   createdAt: string;
+  /** As an audit event's `actor`, but `user:<email>` for a key from a sign-in. Null where that is no longer known. */
+  createdBy: string | null;
   expiresAt: string | null;
   endedAt: string | null;
 }
@@ -61,6 +64,12 @@ export interface Sandbox extends SandboxRecord {
 export interface SandboxWithToken extends Sandbox {
   /** Shown only this once. */
   connectorToken: string;
+}
+
+/** The answer to `PUT`: a new sandbox with its token, or the one that exists without. */
+export interface EnsuredSandbox extends Sandbox {
+  connectorToken?: string | undefined;
+  warning?: string | undefined;
 }
 
 export interface SandboxQuery extends SearchQuery {
@@ -88,6 +97,8 @@ export interface Preview extends Policy, Omit<Address, "token"> {
   description: string | null;
   metadata: Record<string, string>;
   createdAt: string;
+  /** As a sandbox's. */
+  createdBy: string | null;
   expiresAt: string | null;
   revokedAt: string | null;
   revokedReason: string | null;
@@ -172,6 +183,10 @@ export interface KeyInput {
   orgId: string;
   projectId?: string | undefined;
   name?: string | undefined;
+  /** Its life. Without it, the key lasts until it is revoked. */
+  ttlSeconds?: number | undefined;
+  /** The widest tier that it may share as, or give a sandbox. */
+  maxSharing?: Tier | undefined;
 }
 
 export interface ApiKey {
@@ -180,8 +195,17 @@ export interface ApiKey {
   orgId: string;
   projectId: string | null;
   name: string | null;
+  /** For a key from a sign-in: `user:<email>`. */
+  owner: string | null;
+  maxSharing: Tier | null;
   createdAt: string;
+  expiresAt: string | null;
   revokedAt: string | null;
+}
+
+export interface RevokedKey extends ApiKey {
+  /** Up to 100 each of the sandboxes and previews that it has made and that go on. A member key's have ended. */
+  stillRunning: { sandboxIds: string[]; labels: string[] };
 }
 
 export interface NewApiKey extends ApiKey {
@@ -213,6 +237,11 @@ export interface Self {
   role: Role;
   orgId: string | null;
   projectId: string | null;
+  /** What `createdBy` says of the things that this token makes. */
+  name: string;
+  /** A key's ceiling and end, if it has them. */
+  maxSharing: Tier | null;
+  expiresAt: string | null;
   /** For a connector token: its sandbox and that sandbox's limits. */
   sandbox: Pick<Sandbox, "id" | "maxPorts" | "maxSharing"> | null;
 }

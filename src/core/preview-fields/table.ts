@@ -103,10 +103,11 @@ export const PREVIEW_FIELDS = {
     },
   }),
 
-  /** The life of the `shareUrl` in the answer. One hour by default, 24 at most. */
+  /** The life of the `shareUrl` in the answer. One hour by default, and cut to the gateway's limit. */
   linkTtlSeconds: argument({
     schema: z.int().min(1),
-    description: "The life of the share link in the answer. One hour by default, 24 at most.",
+    description:
+      "The life of the share link in the answer. One hour by default, and cut to the gateway's limit, as a rule 24.",
     keepsTo: rules.notJudged("a link ends with its preview"),
     // --ttl sets it too.
     flag: null,
@@ -119,6 +120,16 @@ export const PREVIEW_FIELDS = {
     keepsTo: rules.notJudged("the preview that it makes is judged"),
     // Only `expose` has --replace, since `share` starts from an empty sandbox.
     flag: null,
+  }),
+
+  /** With `label`: the preview that has this label now leads here, and keeps its settings, links, PIN and sessions. */
+  move: argument({
+    schema: z.boolean(),
+    description:
+      "With label: the preview that has this label now leads to this port, and keeps its address, settings, links and sessions. " +
+      "Use it when the app has come back on another port. If no preview has the label, one is made.",
+    keepsTo: rules.notJudged("the preview is judged at its new port, and its restrictions go along"),
+    flag: { usage: "--move", help: "lead the preview that has this --label here, with its links and sessions" },
   }),
 
   network: policy({

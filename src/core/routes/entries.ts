@@ -1,4 +1,5 @@
-import type { Route } from "./route.ts";
+import type { Role } from "../api/types.ts";
+import type { Route, Tier } from "./route.ts";
 
 /** What the route table publishes, by kind. Requests are decided from these entries alone. */
 export interface Entries {
@@ -21,7 +22,17 @@ export interface Entries {
   /** By the digest of a share link's token. */
   link: { previewId: string; expiresAt: number };
   /** By the digest of an API key. */
-  key: { id: string; role: "viewer" | "manager"; orgId: string; projectId: string | null };
+  key: {
+    id: string;
+    role: Role;
+    orgId: string;
+    projectId: string | null;
+    maxSharing?: Tier | undefined;
+    expiresAt?: number | undefined;
+    /** For a key from a sign-in: its person, and their name in the audit trail. */
+    owner?: string | undefined;
+    ownerName?: string | undefined;
+  };
   /** By the digest of a connector token. */
   connector: { sandboxId: string; epoch: number };
 }

@@ -4,6 +4,10 @@ import type { FieldValues } from "../preview-fields/table.ts";
 export const TIERS = ["private", "org", "authenticated", "pin", "link", "public"] as const;
 export type Tier = (typeof TIERS)[number];
 
+export function isWiderTier(tier: Tier, other: Tier): boolean {
+  return TIERS.indexOf(tier) > TIERS.indexOf(other);
+}
+
 export const HOST_MODES = ["auto", "transparent", "localhost", "preserve"] as const;
 export type HostMode = (typeof HOST_MODES)[number];
 
@@ -81,7 +85,7 @@ export function needsIdentity({ sharing }: Pick<Route, "sharing">): boolean {
   return sharing === "private" || sharing === "org" || sharing === "authenticated";
 }
 
-/** Changes when a label comes to mean another app, which ends all that was issued for the old one. */
+/** Changes when a label comes to mean another app, which ends all that was issued for the old one. It changes on a move too. */
 export function routeBinding(route: Route): string {
   return `${route.label}/${route.sandboxId}/${route.port}/${route.previewId ?? ""}`;
 }

@@ -30,3 +30,7 @@ export function warningFor(route: RouteSettings, { oidc, tcpPorts }: Settings): 
   if (!companion || mayTranslate(route.hostMode)) return undefined;
   return `Pages reach localhost:${companion} only as /__porthole/${companion}/. To have that translated, use the host mode auto.`;
 }
+
+export function joinWarnings(...warnings: (string | undefined)[]): string | undefined {
+  return warnings.filter(Boolean).join(" ") || undefined;
+}

@@ -4,6 +4,7 @@ import { PortholeError } from "../errors.ts";
 import { isLabel, isLocalhostName, isLoopbackHost, parseHttpUrl } from "../http/hosts.ts";
 import { HOST_MODES, type HostMode, isEmailPattern, isVia, type Via } from "../routes/route.ts";
 import { type ForwardAuthSettings, readForwardAuth } from "./forward-auth.ts";
+import { type LoginSettings, readLogin } from "./login.ts";
 import type { SettingName } from "./names.ts";
 import { SettingsReader } from "./reader.ts";
 
@@ -21,7 +22,7 @@ export type PortRange = [first: number, last: number];
 /** Each is a listening socket. */
 const MAX_TCP_PORTS = 1000;
 
-export interface Settings extends ForwardAuthSettings {
+export interface Settings extends ForwardAuthSettings, LoginSettings {
   domain: string;
   scheme: "http" | "https";
   /** Empty for the scheme's default port, otherwise `:port`. */
@@ -41,6 +42,7 @@ export interface Settings extends ForwardAuthSettings {
   withheldCookies: string[];
   wake: { url: string; secret: string; holdMs: number } | undefined;
   consoleManagers: string[];
+  maxLinkSeconds: number;
   cacheMs: number;
   /** The size of the response cache under `serve`. 0 turns it off, on Cloudflare too. */
   cacheBytes: number;
@@ -97,6 +99,8 @@ export function parseSettings(env: object): Settings {
         }
       : undefined,
     consoleManagers: read.list("CONSOLE_MANAGERS", (item) => isEmailPattern(item) && item, "emails or *@domain"),
+    ...readLogin(read),
+    maxLinkSeconds: read.integer("MAX_LINK_SECONDS", 86_400, 1, 30 * 86_400),
     cacheMs: read.integer("ROUTE_CACHE_SECONDS", 5, 0, 300) * 1000,
     cacheBytes: read.integer("RESPONSE_CACHE_MB", 256, 0, 65_536) * 1024 * 1024,
     replicas: read.integer("REPLICAS", listener ? 1 : 2, 1, 64),

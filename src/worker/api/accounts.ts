@@ -1,6 +1,6 @@
 import { auditQuery, keyInput, pageQuery } from "../../core/api/inputs.ts";
 import { type Api, endpoint } from "./endpoint.ts";
-import { auditEventList, key, keyList, newKey, self } from "./outputs.ts";
+import { auditEventList, keyList, newKey, revokedKey, self } from "./outputs.ts";
 
 /** Who may call the API, and what they have done. */
 export function addAccounts(api: Api): void {
@@ -14,15 +14,15 @@ export function addAccounts(api: Api): void {
   });
   endpoint(api, "GET /v1/keys", {
     name: "listKeys",
-    summary: "List the keys in force (admin only)",
+    summary: "List the keys that are not revoked: all for the admin, and their own for a member",
     query: pageQuery,
     result: keyList,
     handle: ({ manage, query }) => manage("listKeys", query),
   });
   endpoint(api, "DELETE /v1/keys/{id}", {
     name: "revokeKey",
-    summary: "Revoke a key (admin only)",
-    result: key,
+    summary: "Revoke a key, as the admin or its owner. What a member key has made ends with it",
+    result: revokedKey,
     handle: ({ manage, id }) => manage("revokeKey", id),
   });
   endpoint(api, "GET /v1/self", {

@@ -10,9 +10,10 @@ import { HOST_MODES, TIERS } from "../../core/routes/route.ts";
 
 const time = z.iso.datetime();
 const text = z.string().nullable();
-const role = z.enum(["viewer", "manager"]);
+const role = z.enum(["viewer", "member", "manager"]);
 const status = z.enum(["active", "revoked", "expired"]);
 const owner = { orgId: text, projectId: text };
+const createdBy = text.describe("admin, key:<id>, sandbox:<id> or user:<email>. Null where that is no longer known.");
 const secret = z.string().describe("Shown only this once.");
 
 export const sandbox = z.object({
@@ -23,6 +24,7 @@ export const sandbox = z.object({
   maxPorts: z.int(),
   maxSharing: z.enum(TIERS),
   createdAt: time,
+  createdBy,
   expiresAt: time.nullable(),
   endedAt: time.nullable(),
   connected: z.boolean(),
@@ -32,6 +34,10 @@ export const sandbox = z.object({
   lastActiveAt: time.nullable(),
 }) satisfies z.ZodType<Api.Sandbox>;
 export const sandboxWithToken = sandbox.extend({ connectorToken: secret }) satisfies z.ZodType<Api.SandboxWithToken>;
+export const ensuredSandbox = sandbox.extend({
+  connectorToken: secret.optional(),
+  warning: z.string().optional(),
+}) satisfies z.ZodType<Api.EnsuredSandbox>;
 
 export const preview = z.object({
   id: z.string(),
@@ -48,6 +54,7 @@ export const preview = z.object({
   description: text,
   metadata: z.record(z.string(), z.string()),
   createdAt: time,
+  createdBy,
   expiresAt: time.nullable(),
   revokedAt: time.nullable(),
   revokedReason: text,
@@ -104,10 +111,16 @@ export const key = z.object({
   orgId: z.string(),
   projectId: text,
   name: text,
+  owner: text,
+  maxSharing: z.enum(TIERS).nullable(),
   createdAt: time,
+  expiresAt: time.nullable(),
   revokedAt: time.nullable(),
 }) satisfies z.ZodType<Api.ApiKey>;
 export const newKey = key.extend({ key: secret }) satisfies z.ZodType<Api.NewApiKey>;
+export const revokedKey = key.extend({
+  stillRunning: z.object({ sandboxIds: z.array(z.string()), labels: z.array(z.string()) }),
+}) satisfies z.ZodType<Api.RevokedKey>;
 
 export const auditEvent = z.object({
   id: z.int(),
@@ -124,6 +137,9 @@ export const self = z.object({
   kind: z.enum(["admin", "key", "connector"]),
   role,
   ...owner,
+  name: z.string(),
+  maxSharing: z.enum(TIERS).nullable(),
+  expiresAt: time.nullable(),
   sandbox: sandbox.pick({ id: true, maxPorts: true, maxSharing: true }).nullable(),
 }) satisfies z.ZodType<Api.Self>;
 

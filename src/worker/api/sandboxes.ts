@@ -1,7 +1,8 @@
 import { sandboxChanges, sandboxInput, sandboxQuery } from "../../core/api/inputs.ts";
+import { check } from "../../core/routes/checks.ts";
 import { asReported, withTunnelStatus } from "../directory/manage.ts";
 import { type Api, endpoint } from "./endpoint.ts";
-import { sandbox, sandboxList, sandboxWithToken } from "./outputs.ts";
+import { ensuredSandbox, sandbox, sandboxList, sandboxWithToken } from "./outputs.ts";
 
 export function addSandboxes(api: Api): void {
   endpoint(api, "POST /v1/sandboxes", {
@@ -11,6 +12,19 @@ export function addSandboxes(api: Api): void {
     result: sandboxWithToken,
     statuses: [201],
     handle: async ({ manage, body }) => asReported(await manage("createSandbox", body)),
+  });
+  endpoint(api, "PUT /v1/sandboxes/{id}", {
+    name: "ensureSandbox",
+    summary: "Register a sandbox with this ID. A repeat answers 200 with the same sandbox, and no token",
+    body: sandboxInput,
+    result: ensuredSandbox,
+    statuses: [201, 200],
+    async handle({ manage, id, body, setStatus }) {
+      check(sandboxInput, { id });
+      const ensured = asReported(await manage("ensureSandbox", id, body));
+      if (!ensured.connectorToken) setStatus(200);
+      return ensured;
+    },
   });
   endpoint(api, "GET /v1/sandboxes", {
     name: "listSandboxes",

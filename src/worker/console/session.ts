@@ -1,5 +1,5 @@
 import type { Actor } from "../../core/access/actor.ts";
-import { displayName, emailMatches } from "../../core/access/policy.ts";
+import { actorOfPerson } from "../../core/access/people.ts";
 import { bearerOf, digest, randomName } from "../../core/credentials/secrets.ts";
 import { PortholeError } from "../../core/errors.ts";
 import { COOKIE, makeCookie, readCookie } from "../../core/http/cookies.ts";
@@ -57,16 +57,11 @@ export async function findActor(visit: Visit): Promise<Actor | undefined> {
   if (session?.by === "token") {
     if (await findSignIn(env, ctx, signOutMark(session))) return undefined;
     if (settings.adminTokens.some((token) => digest(token) === session.ref)) return { kind: "admin" };
-    const key = await directory.find("key", session.ref);
+    const key = await directory.findApiKey(session.ref);
     return key && { kind: "key", ...key };
   }
   const identity = session && settings.oidc && (await findSignIn(env, ctx, session.ref))?.identity;
-  if (!identity) return undefined;
-  const { email = "", emailVerified, orgIds } = identity;
-  const manages = emailVerified && settings.consoleManagers.some((pattern) => emailMatches(pattern, email));
-  // Anyone may claim an address that is not verified, so the audit trail does not go by one.
-  const name = emailVerified ? displayName(identity) : identity.subject;
-  return { kind: "user", name, role: manages ? "manager" : "viewer", orgIds };
+  return identity ? actorOfPerson(settings, identity) : undefined;
 }
 
 /** Tells one caller's credentials from any other's. */

@@ -1,6 +1,7 @@
 import { PortholeError } from "../../core/errors.ts";
 import { JSON_BYTES } from "../../core/memory-budgets.ts";
 import { type Entries, type EntryKind, entryKey, type Lookup } from "../../core/routes/entries.ts";
+import { hasExpired } from "../../core/routes/route.ts";
 import { configOf, type Env } from "../bindings/env.ts";
 import { type Outcome, routeReplica, routeTable, type StubOptions, withRetries } from "../bindings/objects.ts";
 import { type Background, FreshCache, type Loader } from "./fresh-cache.ts";
@@ -70,6 +71,12 @@ export class Directory {
   /** An entry that is stale by at most `PORTHOLE_ROUTE_CACHE_SECONDS`, or by `maxAgeMs` if that is less. */
   find<K extends EntryKind>(kind: K, id: string, maxAgeMs = Infinity): Entries[K] | Promise<Entries[K] | undefined> {
     return this.findByKey(entryKey(kind, id), maxAgeMs) as Entries[K] | Promise<Entries[K] | undefined>;
+  }
+
+  /** An API key that is in force, by its digest. */
+  async findApiKey(hash: string): Promise<Entries["key"] | undefined> {
+    const key = await this.find("key", hash);
+    return key && !hasExpired(key, Date.now()) ? key : undefined;
   }
 
   findByKey(key: string, maxAgeMs: number): unknown {

@@ -27,7 +27,7 @@ export async function actorOf({ settings, directory }: Visit, token: string): Pr
   if (isAdminToken(settings, token)) return { kind: "admin" };
   const kind = tokenKind(token);
   if (kind !== "key" && kind !== "connector") return undefined;
-  const entry = await directory.find(kind, digest(token));
+  const entry = await (kind === "key" ? directory.findApiKey(digest(token)) : directory.find(kind, digest(token)));
   return entry && ({ kind, ...entry } as Actor);
 }
 

@@ -10,6 +10,7 @@ export interface Destination {
   via: string;
   /** Set when `via` names a tunnel. */
   tunnel: TunnelRef | undefined;
+  destroyed: boolean;
   disabled: boolean;
   expired: boolean;
   /** The keys of those sandboxes' entries in the directory. */
@@ -17,14 +18,25 @@ export interface Destination {
 }
 
 /** Throws the 404 of an unknown label for a route whose sandbox is destroyed. */
-export async function findDestination({ directory, settings }: Visit, label: string): Promise<Destination> {
-  const route = await directory.find("route", label);
-  if (!route) throw noSuchPreview();
+export async function findDestination(visit: Visit, label: string): Promise<Destination> {
+  const route = await visit.directory.find("route", label);
+  let destination = route && (await describeRoute(visit, route));
+  if (route?.previewId && destination?.destroyed) {
+    // A preview ends with its sandbox, so this copy of the route is old. The preview may have moved away first.
+    const current = await visit.directory.find("route", label, 0);
+    destination = current && (await describeRoute(visit, current));
+  }
+  if (!destination || destination.destroyed) throw noSuchPreview();
+  return destination;
+}
+
+async function describeRoute({ directory, settings }: Visit, route: Route): Promise<Destination> {
   const via = route.via ?? settings.via;
   const destination: Destination = {
     route,
     via,
     tunnel: undefined,
+    destroyed: false,
     disabled: false,
     expired: hasExpired(route, Date.now()),
     sandboxKeys: [],
@@ -46,7 +58,7 @@ export async function findDestination({ directory, settings }: Visit, label: str
 }
 
 function dependOn(destination: Destination, sandboxId: string, entry: Entries["sandbox"] | undefined): void {
-  if (entry?.destroyed) throw noSuchPreview();
+  destination.destroyed ||= entry?.destroyed === true;
   destination.disabled ||= entry?.enabled === false;
   destination.expired ||= entry !== undefined && hasExpired(entry, Date.now());
   destination.sandboxKeys.push(entryKey("sandbox", sandboxId));

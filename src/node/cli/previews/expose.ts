@@ -49,6 +49,7 @@ export function addExpose(program: Command): void {
         "expose 3000",
         "expose 3000 --sandbox my-box --sharing org --ttl 90m",
         "expose 5173 --with 8000",
+        "expose 3001 --label demo --move",
         "expose 5432/tcp",
         "expose 5432:0 --sharing public --network 192.0.2.0/24",
         "expose --file ports.json",
@@ -82,9 +83,6 @@ async function exposePort(port: PortChoice, options: ExposeOptions): Promise<voi
   const input = previewInputOf(options);
   const preview = await portsOf(options).expose({ ...input, ...port, replace: options.replace });
   printPreview(preview, options);
-  const { ttlSeconds } = input;
-  const cutShort = ttlSeconds && Date.parse(preview.expiresAt ?? "") < Date.now() + (ttlSeconds - 60) * 1000;
-  if (cutShort) note("The preview keeps its earlier expiry. To put that off, add --replace.");
 }
 
 async function declarePorts(file: string, options: ExposeOptions): Promise<void> {

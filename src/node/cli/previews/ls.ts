@@ -33,6 +33,7 @@ const COLUMNS: Columns<Row> = {
   TIER: tierOf,
   STATUS: ({ status }) => status,
   EXPIRES: ({ expiresAt = null }) => when(expiresAt),
+  BY: ({ createdBy }) => createdBy,
   URL: ({ url }) => url,
   NOTE: ({ connected, source, reason, revokedReason, warning, description }) =>
     [

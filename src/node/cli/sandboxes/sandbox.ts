@@ -26,6 +26,7 @@ const COLUMNS: Columns<Sandbox> = {
   CONNECTOR: ({ connectorVersion }) => connectorVersion,
   ACTIVE: ({ lastActiveAt }) => when(lastActiveAt),
   EXPIRES: ({ expiresAt }) => when(expiresAt),
+  BY: ({ createdBy }) => createdBy,
   LIMITS: ({ maxPorts, maxSharing }) => `${maxPorts} ports, up to ${maxSharing}`,
 };
 

@@ -11,6 +11,7 @@ import {
   type SharedPreview,
 } from "../../../client/index.ts";
 import { PortholeError } from "../../../core/errors.ts";
+import { joinWarnings } from "../../../core/routes/warnings.ts";
 import type { Connector } from "../connector.ts";
 import { type CheckResult, checkApp, checkPorts } from "../ports/app-check.ts";
 import { findListeners, type Listener, reachablePorts } from "../ports/listening.ts";
@@ -113,6 +114,6 @@ function withCheckResult(preview: SharedPreview, { result, warning }: CheckResul
   return {
     ...preview,
     listening: result !== "not_listening" && result !== "other_address",
-    warning: [preview.warning, warning].filter(Boolean).join(" ") || undefined,
+    warning: joinWarnings(preview.warning, warning),
   };
 }

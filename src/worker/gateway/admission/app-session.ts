@@ -33,6 +33,8 @@ export interface HeldSession extends SessionSource {
 /** An older release reads only the first source, and trusts it for as long as the cookie lasts. So that is the longest. */
 interface SessionClaims extends SessionSource {
   on: string;
+  /** The preview's ID, by which the session outlasts a move. An older release goes by `on` alone. */
+  preview?: string | undefined;
   others?: SessionSource[] | undefined;
 }
 
@@ -97,6 +99,7 @@ async function setCookies(visit: Visit, route: Route, sources: SessionSource[], 
     ref,
     until,
     on: routeBinding(route),
+    preview: route.previewId,
     others: others.length > 0 ? others : undefined,
   };
   const value = await visit.keyring.seal("app-session", claims, expiresAt);
@@ -104,6 +107,10 @@ async function setCookies(visit: Visit, route: Route, sources: SessionSource[], 
     ? [COOKIE.embedded]
     : [COOKIE.session, ...(route.allowedOrigins?.length ? [COOKIE.posted] : [])];
   return names.map((name) => makeCookie(name, value, (expiresAt - now) / 1000));
+}
+
+function isFor({ on, preview }: SessionClaims, route: Route): boolean {
+  return preview === undefined ? on === routeBinding(route) : preview === route.previewId;
 }
 
 /** The sessions that the request holds for this route: one for each source of each cookie, the longest first. */
@@ -117,7 +124,7 @@ export async function readSessions(visit: Visit, route: Route): Promise<HeldSess
   const sessions: HeldSession[] = [];
   for (const cookie of names) {
     const claims = await keyring.open<SessionClaims>("app-session", readCookie(headers, cookie));
-    if (claims?.on !== routeBinding(route)) continue;
+    if (!claims || !isFor(claims, route)) continue;
     const { by, ref, until, others = [], exp } = claims;
     // The cookie ends with its first source, and outlasts the others.
     const sources = [{ by, ref, until }, ...others.filter((other) => (other.until ?? Infinity) > Date.now())];

@@ -96,7 +96,7 @@ async function checkLink({ directory }: Visit, route: Route, hash: string): Prom
 }
 
 async function checkKey({ directory }: Visit, hash: string): Promise<CheckedCredential> {
-  const key = await directory.find("key", hash);
+  const key = await directory.findApiKey(hash);
   if (!key) throw new PortholeError("invalid_token", "This API key is not valid, or no longer.");
   return {
     credential: { kind: "key", id: key.id, orgId: key.orgId, projectId: key.projectId },
