@@ -10,11 +10,11 @@ import { addExpose } from "./previews/expose.ts";
 import { addLink } from "./previews/link.ts";
 import { addLs } from "./previews/ls.ts";
 import { addRevoke } from "./previews/revoke.ts";
-import { addShare } from "./previews/share.ts";
 import { run } from "./run.ts";
 import { addConnect } from "./sandboxes/connect.ts";
 import { addMcp } from "./sandboxes/mcp.ts";
 import { addSandbox } from "./sandboxes/sandbox.ts";
+import { addShare } from "./share/index.ts";
 import { addForward } from "./tcp/forward.ts";
 
 await run({

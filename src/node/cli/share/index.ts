@@ -7,11 +7,11 @@ import { gatewayClient, requireGateway } from "../accounts/gateway-client.ts";
 import { serveInspectorPage } from "../inspector/page.ts";
 import { printProblem } from "../inspector/problem-lines.ts";
 import { printRequestLine } from "../inspector/request-lines.ts";
+import { type AppAddress, appHostOf, parseAppAddress, parseCompanionAddress } from "../previews/app-address.ts";
+import { type PreviewOptions, previewInputOf, withPreviewOptions } from "../previews/preview-options.ts";
+import { printPreview } from "../previews/preview-output.ts";
 import { examples, repeatable } from "../terminal/options.ts";
 import { note, untilInterrupted } from "../terminal/output.ts";
-import { type AppAddress, appHostOf, parseAppAddress, parseCompanionAddress } from "./app-address.ts";
-import { type PreviewOptions, previewInputOf, withPreviewOptions } from "./preview-options.ts";
-import { printPreview } from "./preview-output.ts";
 
 /** The sandbox expires this long after `share` last renewed it, so a killed `share` leaves nothing for long. */
 const SANDBOX_TTL_SECONDS = 24 * 3600;
