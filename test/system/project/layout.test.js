@@ -26,7 +26,8 @@ const RULES = {
   "src/node/cli": ["src/node/serve src/client node:fs", "src/worker/api durable-objects"],
   "src/node/doctor": ["src/node/connector", "src/node/cli"],
   "src/node/connector": ["src/node/io src/tunnel", "src/node/cli src/node/serve src/worker/transport"],
-  "src/node/io": ["src/core/http", "src/node/connector"],
+  "src/node/folder": ["src/node/io src/core/http", "src/node/cli src/node/connector src/worker/pages"],
+  "src/node/io": ["src/core/http", "src/node/connector src/node/folder"],
 };
 
 test("Biome refuses each import that points outward, and no other", () => {
