@@ -48,6 +48,7 @@ const WIDER_BY_SETTINGS = [
 ];
 
 const NOT_JUDGED = {
+  move: "the preview is judged at its new port, as move.test.js shows",
   port: "a restriction belongs to its port",
   companions: "each is judged as a port",
   label: "labels have holds of their own",

@@ -12,24 +12,26 @@ export const OWNER_GRACE_MS: number = 7 * 24 * 3600 * 1000;
 const MOST_NAMED = 100;
 
 /** Whoever had the key may hold the token of such a sandbox. */
-const SANDBOXES = "sandboxes WHERE (key_id = ?1 OR token_key_id = ?1) AND status = 'active'";
-const PREVIEWS = "previews WHERE key_id = ? AND status = 'active'";
+const SANDBOXES = "sandboxes WHERE org_id = ?2 AND ?1 IN (key_id, token_key_id) AND status = 'active'";
+const PREVIEWS = "previews WHERE org_id = ?2 AND key_id = ?1 AND status = 'active'";
+const LINKS = "links WHERE org_id = ?2 AND key_id = ?1 AND expires_at > ?3";
 
-export function endWhatKeyMade(tx: Transaction, actor: Actor, keyId: string): void {
-  for (const row of tx.all<SandboxRow>(`SELECT * FROM ${SANDBOXES}`, keyId)) endSandbox(tx, actor, row, "destroyed");
+export function endWhatKeyMade(tx: Transaction, actor: Actor, keyId: string, orgId: string): void {
+  for (const row of tx.all<SandboxRow>(`SELECT * FROM ${SANDBOXES}`, keyId, orgId))
+    endSandbox(tx, actor, row, "destroyed");
   // It is the key that has lost trust, so its owner may take the label again.
-  for (const row of tx.all<PreviewRow>(`SELECT * FROM ${PREVIEWS}`, keyId))
+  for (const row of tx.all<PreviewRow>(`SELECT * FROM ${PREVIEWS}`, keyId, orgId))
     endPreview(tx, actor, row, "revoked", "the key that made it was revoked", { holdsLabel: false });
-  for (const row of tx.all<LinkRow>("SELECT * FROM links WHERE key_id = ? AND expires_at > ?", keyId, tx.now)) {
+  for (const row of tx.all<LinkRow>(`SELECT * FROM ${LINKS}`, keyId, orgId, tx.now)) {
     const preview = previewRow(tx, row.preview_id);
     if (preview) endLink(tx, actor, row, preview);
   }
 }
 
-export function findStillRunning(tx: Transaction, keyId: string): RevokedKey["stillRunning"] {
+export function findStillRunning(tx: Transaction, keyId: string, orgId: string): RevokedKey["stillRunning"] {
   const firstOf = (column: string, rows: string): string[] =>
     tx
-      .all<{ name: string }>(`SELECT ${column} AS name FROM ${rows} LIMIT ${MOST_NAMED}`, keyId)
+      .all<{ name: string }>(`SELECT ${column} AS name FROM ${rows} LIMIT ${MOST_NAMED}`, keyId, orgId)
       .map(({ name }) => name);
   return { sandboxIds: firstOf("sandbox_id", SANDBOXES), labels: firstOf("label", PREVIEWS) };
 }

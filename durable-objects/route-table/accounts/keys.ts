@@ -98,9 +98,9 @@ export function revokeKey(tx: Transaction, actor: Actor, id: string): RevokedKey
     tx.update("keys", "id", row, { revoked_at: tx.now });
     tx.publish("key", row.hash, null);
     recordEvent(tx, actor, "key.revoked", row, id);
-    if (row.role === "member") endWhatKeyMade(tx, actor, id);
+    if (row.role === "member") endWhatKeyMade(tx, actor, id, row.org_id);
   }
-  return { ...viewKey(row), stillRunning: findStillRunning(tx, id) };
+  return { ...viewKey(row), stillRunning: findStillRunning(tx, id, row.org_id) };
 }
 
 export function purgeKey(tx: Transaction, row: KeyRow): void {

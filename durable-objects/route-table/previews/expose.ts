@@ -79,6 +79,8 @@ export function declarePorts(
   const sandbox = findOpenSandbox(tx, actor, sandboxId);
   const twice = listed.find(({ port }, index) => listed.findIndex((other) => other.port === port) !== index);
   if (twice) throw new PortholeError("bad_request", `Port ${twice.port} is listed twice.`);
+  const moves = listed.filter(({ move }) => move).map(({ label }) => label);
+  if (new Set(moves).size < moves.length) throw new PortholeError("bad_request", "Each move needs a label of its own.");
   const inputs = listed.map((input) => {
     const moved = findMoved(tx, actor, input);
     return moved ? movePreview(tx, actor, moved, sandbox, input) : input;

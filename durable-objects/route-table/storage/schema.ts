@@ -203,6 +203,7 @@ export const ROUTE_TABLE_SCHEMA: readonly Step[] = [
   ALTER TABLE freed_labels ADD COLUMN owner TEXT;
   ALTER TABLE sandboxes ADD COLUMN owner TEXT;
   ALTER TABLE sandboxes ADD COLUMN manager_limits TEXT NOT NULL DEFAULT '{}';
+  CREATE INDEX sandboxes_by_owner ON sandboxes (owner) WHERE owner IS NOT NULL AND status = 'active';
   CREATE INDEX keys_by_owner ON keys (owner) WHERE owner IS NOT NULL;
   CREATE INDEX keys_by_expiry ON keys (expires_at) WHERE expires_at IS NOT NULL;
 

@@ -18,6 +18,7 @@ export const EXPOSE_ADVICE: string =
   "and list the others in `companions`: do not expose them separately, and leave the localhost URLs in the code as they are. " +
   "Hand `link` to the user exactly as it is. Calling again is safe, and brings a fresh link for the same preview. " +
   "To add a companion later, call again with the same settings and the longer list: earlier links keep working. " +
+  "If the server comes back on another port, call with that port, the preview's `label` and `move: true`: its links keep working. " +
   "Leave `sharing` out unless the user asked for a tier.";
 
 /** What a tool answers: a summary to read, and the data. */

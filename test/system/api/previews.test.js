@@ -1,4 +1,5 @@
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test } from "vitest";
+import { startGateway } from "../../support/gateway.js";
 import { PAGE, send } from "../../support/http.js";
 import { admin, app, as, gateway, gatewayPerFile, newKey, newSandbox, outcome } from "./rest-setup.js";
 
@@ -223,4 +224,12 @@ describe("share links", () => {
       expect(outcome(await stranger("POST /v1/preview", { sandbox, port: 80 }))).toBe("404 not_found");
     }
   });
+});
+
+test("PORTHOLE_MAX_LINK_SECONDS lets a link last longer than a day", async () => {
+  const own = await startGateway({ env: { PORTHOLE_MAX_LINK_SECONDS: 7 * 86_400 } });
+  onTestFinished(() => own.stop());
+  await own.api("PUT", "/v1/sandboxes/box");
+  const { json } = await own.api("POST", "/v1/sandboxes/box/previews", { port: 1, linkTtlSeconds: 30 * 86_400 });
+  expect(Date.parse(json.shareExpiresAt) - Date.parse(json.createdAt)).toBe(7 * 86_400_000);
 });

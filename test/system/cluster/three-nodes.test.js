@@ -37,6 +37,20 @@ test("any node serves any preview, and any step of a sign-in", async () => {
   }
 });
 
+test("a node that has not heard of a move finds the preview, once the old sandbox is destroyed", async () => {
+  const [one, other] = cluster.nodes;
+  const old = (await one.api("POST", "/v1/sandboxes", { orgId: "acme" })).json;
+  const preview = { port: app.port, label: "moving", sharing: "public", move: true };
+  const { url } = (await one.api("POST", `/v1/sandboxes/${old.id}/previews`, preview)).json;
+  const visit = () => send(`${url}/`, { port: other.port });
+  // One of the gateway's own paths, which does not wait for a connector.
+  await send(`${url}/__mitos_auth/none`, { port: other.port });
+  await one.api("DELETE", `/v1/sandboxes/${box.id}/previews/${app.port}`);
+  await one.api("POST", `/v1/sandboxes/${box.id}/previews`, preview);
+  await other.api("DELETE", `/v1/sandboxes/${old.id}`);
+  expect((await visit()).status).toBe(200);
+});
+
 test("a change on one node holds on the others", async () => {
   const [one, ...others] = cluster.nodes;
   const { id, shareUrl } = (

@@ -62,6 +62,8 @@ describe.each(readdirSync("test/released"))("what release format %s", (name) => 
       const body = { ...widened, replace: true };
       expect((await gateway.api("POST", "/v1/sandboxes/box/previews", body, state.connectorToken)).status).toBe(403);
     }
+    const [linked] = (await gateway.api("GET", "/v1/previews?label=linked")).json.items;
+    expect(linked.createdBy).toBe("admin");
     expect((await gateway.sync([], "cluster")).json.removed).toBe(1);
     return { visit, enter, byCookie };
   }
