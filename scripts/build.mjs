@@ -12,6 +12,7 @@ process.chdir(fileURLToPath(new URL("..", import.meta.url)));
 
 const forNode = {
   ...FOR_NODE,
+  define: await inspectorScriptDefinition(),
   banner: {
     js: '#!/usr/bin/env node\nimport { createRequire as makeRequire } from "node:module";\nconst require = makeRequire(import.meta.url);',
   },
@@ -34,7 +35,6 @@ const results = await Promise.all([
     // What is imported on demand gets a file of its own, which no other command has to parse.
     splitting: true,
     chunkNames: "part-[hash]",
-    define: await inspectorScriptDefinition(),
   }),
   build({ ...forNode, entryPoints: ["src/node/cli/main-connector.ts"], outfile: "dist/porthole-connector.mjs" }),
   build({

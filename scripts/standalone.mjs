@@ -7,6 +7,7 @@ import { build } from "esbuild";
 import { inject } from "postject";
 import { FOR_NODE } from "./lib/bundles.mjs";
 import { thirdPartyNotices } from "./lib/notices.mjs";
+import { inspectorScriptDefinition } from "./lib/page-script.mjs";
 
 const ARCHITECTURES = ["x64", "arm64"];
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : ARCHITECTURES;
@@ -18,7 +19,8 @@ if (!chosen.every((arch) => ARCHITECTURES.includes(arch))) {
 const work = resolve("node_modules/.cache/standalone");
 const [main, config, output] = ["connector.cjs", "sea.json", "sea.blob"].map((name) => join(work, name));
 const entryPoints = ["src/node/cli/main-connector.ts"];
-const bundled = await build({ ...FOR_NODE, format: "cjs", entryPoints, outfile: main });
+const define = await inspectorScriptDefinition();
+const bundled = await build({ ...FOR_NODE, format: "cjs", entryPoints, define, outfile: main });
 // A sandbox's NODE_OPTIONS are meant for its own programs, and may open a debugger.
 writeFileSync(
   config,

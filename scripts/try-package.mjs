@@ -48,6 +48,8 @@ for (const name of process.argv.length > 2 ? process.argv.slice(2) : Object.keys
   const [link] = await share.waitFor(/http:\S+(?=\n)/);
   assert.equal((await send(`${link}/bytes?blocks=200`)).bytes.length, 200 * 65_536);
   assert.equal(await porthole("doctor").exited, 0);
+  writeFileSync(join(cwd, "client.mjs"), (await send(`${url}/client/porthole.mjs`)).bytes);
+  assert.match(run(cwd, "node", "client.mjs", "share", "--help"), /^Usage: porthole share/);
 
   Object.assign(env, { PORTHOLE_URL: url, PORTHOLE_TOKEN: ADMIN });
   const script = `import { Porthole } from "porthole-gateway";
@@ -59,5 +61,7 @@ for (const name of process.argv.length > 2 ? process.argv.slice(2) : Object.keys
 
   assert.deepEqual([await share.stop(), await serve.stop()], [0, 0]);
   await app.stop();
-  console.log(`From ${name}: serve, share, doctor and the SDK work on Node ${run(cwd, "node", "--version")}.`);
+  console.log(
+    `From ${name}: serve, share, doctor, the one-file client and the SDK work on Node ${run(cwd, "node", "--version")}.`,
+  );
 }

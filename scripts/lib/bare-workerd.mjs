@@ -1,5 +1,5 @@
 import { mkdirSync, openSync, readFileSync } from "node:fs";
-import { join } from "node:path";
+import { join, resolve } from "node:path";
 import { startWorkerd } from "../../src/node/serve/workerd.ts";
 import { workerdFiles } from "../../src/node/serve/workerd-config.ts";
 import { gatewayAt, SECRETS, scratch } from "../../test/support/gateway.js";
@@ -22,7 +22,13 @@ export async function startBareWorkerd(bundle, { env, data = scratch(), edit = (
     PORTHOLE_PUBLIC_PORT: `${port}`,
     ...env,
   };
-  const files = workerdFiles({ bundle, objectsDirectory, listeners: [{ host: "127.0.0.1", port }], settings });
+  const files = workerdFiles({
+    bundle,
+    packageDirectory: resolve("dist"),
+    objectsDirectory,
+    listeners: [{ host: "127.0.0.1", port }],
+    settings,
+  });
   files.set("config.capnp", edit(files.get("config.capnp")));
   const workerd = await startWorkerd({
     files,

@@ -1,4 +1,5 @@
 import { readFileSync } from "node:fs";
+import { fileURLToPath } from "node:url";
 import { randomName } from "../../core/credentials/secrets.ts";
 import { apiIsOn, publicOrigin, type Settings } from "../../core/settings/settings.ts";
 import { sleep } from "../../core/time/deadline.ts";
@@ -61,6 +62,7 @@ export async function runNode(options: ServeOptions, interrupted: Promise<void>,
       directory: data.root,
       objectsDirectory: data.objects,
       bundle: readFileSync(new URL("worker.mjs", import.meta.url), "utf8"),
+      packageDirectory: fileURLToPath(new URL(".", import.meta.url)),
       listeners: speaksTls(options) ? [own, ...others] : [own, main, ...others],
     });
     const parts: Monitored["parts"] = [resources, keeper];

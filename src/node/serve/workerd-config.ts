@@ -22,6 +22,8 @@ export interface FrontedListener extends HostPort {
 export interface WorkerdPlan {
   /** The Worker's source text. */
   bundle: string;
+  /** The package's built files, from which the Worker offers the one-file client. */
+  packageDirectory: string;
   objectsDirectory: string;
   listeners: (HostPort | FrontedListener)[];
   /** Passed through the environment, so that no secret is written to the configuration. */
@@ -32,6 +34,7 @@ export interface WorkerdPlan {
 /** The files that describe the gateway to workerd, by name. The first is the configuration. */
 export function workerdFiles({
   bundle,
+  packageDirectory,
   objectsDirectory,
   listeners,
   settings,
@@ -40,6 +43,7 @@ export function workerdFiles({
   const classes = Object.entries(OBJECT_BINDINGS);
   const bindings = [
     ...classes.map(([name, className]) => `(name = "${name}", durableObjectNamespace = "${className}")`),
+    '(name = "PACKAGE_FILES", service = "package")',
     ...Object.keys(settings).map((name) => `(name = "${name}", fromEnvironment = "${name}")`),
   ];
   // The unique key names an object's folder on disk, so it can never change.
@@ -68,6 +72,7 @@ const config :Workerd.Config = (
       durableObjectNamespaces = [${namespaces.join(", ")}],
       durableObjectStorage = (localDisk = "disk"))),
     (name = "disk", disk = (path = ${quote(objectsDirectory)}, writable = true)),
+    (name = "package", disk = (path = ${quote(packageDirectory)})),
     (name = "internet", network = (allow = ["public", "private", "local"], tlsOptions = (trustBrowserCas = true))),
   ],
   sockets = [${sockets.join(", ")}],

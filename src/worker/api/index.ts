@@ -5,6 +5,7 @@ import { apiIsOn } from "../../core/settings/settings.ts";
 import { JWKS_PATH, serveJwks } from "../identity/assertions.ts";
 import { errorResponse } from "../pages/error.ts";
 import { addAccounts } from "./accounts.ts";
+import { CLIENT_FILES, serveClientFile } from "./client-download.ts";
 import type { Api } from "./endpoint.ts";
 import { describeHealth } from "./health.ts";
 import { addLinks } from "./links.ts";
@@ -38,6 +39,7 @@ api.get(JWKS_PATH, (c) => serveJwks(c.env.visit));
 api.use(async (c, next) => (apiIsOn(c.env.visit.settings) ? next() : c.notFound()));
 
 api.get("/v1/tunnel", (c) => dialTunnel(c.env.visit, queryOf(c.req.url)));
+for (const [path, name] of Object.entries(CLIENT_FILES)) api.get(path, (c) => serveClientFile(c.env.visit.env, name));
 api.all("/mcp", (c) => serveMcp(api, c.env.visit));
 for (const add of [addRoutes, addSandboxes, addPreviews, addLinks, addAccounts, addOperatorCalls]) add(api);
 

@@ -15,6 +15,7 @@ export interface Env {
   LABEL_LIMIT?: RateLimit;
   ANALYTICS?: AnalyticsEngineDataset;
   /** Set by `porthole serve`. */
+  PACKAGE_FILES?: Fetcher;
   PORTHOLE_SELF_HOSTED?: string;
   PORTHOLE_RUN_ID?: string;
   PORTHOLE_TUNNEL_PLACES?: string;

@@ -1,5 +1,11 @@
 import { type Command, Option } from "commander";
-import type { Sandbox, SandboxChanges, SandboxQuery, Tier } from "../../../client/index.ts";
+import {
+  PortholeApiError,
+  type Sandbox,
+  type SandboxChanges,
+  type SandboxQuery,
+  type Tier,
+} from "../../../client/index.ts";
 import { allOf } from "../../../client/transport.ts";
 import { TIERS } from "../../../core/routes/route.ts";
 import { gatewayClient } from "../accounts/gateway-client.ts";
@@ -62,6 +68,10 @@ export function addSandbox(program: Command): void {
         sandbox.connectorToken,
       );
     });
+  withLimits(command("ensure <id>", "register a sandbox unless it exists, and set its limits; safe to repeat"))
+    .option("--org <id>", "its org")
+    .option("--project <id>", "its project")
+    .action(ensure);
   command("ls", "list sandboxes")
     .alias("list")
     .addOption(
@@ -102,4 +112,19 @@ export function addSandbox(program: Command): void {
       const sandbox = await gatewayClient().sandbox(id).destroy();
       report(sandbox, json, `${id} is ${sandbox.status}.`);
     });
+}
+
+/** Prints no token: a repeat would have none to give, and a job's output is often public. */
+async function ensure(id: string, { org, project, maxPorts, maxSharing, ttl, json }: Options): Promise<void> {
+  const handle = gatewayClient().sandbox(id);
+  const limits = { maxPorts, maxSharing, ttlSeconds: ttl };
+  const { connectorToken, warning, ...found } = await handle
+    .ensure({ orgId: org, projectId: project, ...limits })
+    .catch((error) => {
+      if (!(error instanceof PortholeApiError && error.status === 405)) throw error;
+      throw new Error("This gateway is too old for sandbox ensure. Upgrade it, or use porthole sandbox create.");
+    });
+  if (connectorToken) return report(found, json, `Created ${id}. For its token: porthole sandbox token ${id}`);
+  const hasLimits = Object.values(limits).some((limit) => limit !== undefined);
+  report(hasLimits ? await handle.update(limits) : found, json, `${id} exists.`);
 }
