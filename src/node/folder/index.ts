@@ -24,6 +24,8 @@ export async function serveFolder(path: string): Promise<FolderServer> {
     if (!own.includes(request.socket)) return sendRefusal(response.setHeader("connection", "close"), 403);
     answer(root, request, response).catch(() => sendRefusal(response, 500));
   });
+  // The connector decides when an idle connection ends, so none is closed just as it is used again.
+  server.keepAliveTimeout = 0;
   const port = await listen(server, { host: "127.0.0.1", port: 0 });
   own.start();
   return {

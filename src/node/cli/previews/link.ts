@@ -30,7 +30,11 @@ export function addLink(program: Command): void {
     .summary("make a share link, or a new PIN")
     .description("Make a share link for a preview. It is shown only this once.")
     .argument("<preview>", "a label or preview ID")
-    .option("--ttl <duration>", "how long it lasts, at most 24h (default: 1h)", parseDuration)
+    .option(
+      "--ttl <duration>",
+      "how long it lasts, up to the gateway's limit, as a rule 24h (default: 1h)",
+      parseDuration,
+    )
     .option("--qr", "also print it as a QR code, for a phone")
     .addOption(new Option("--list", "list the preview's active links instead").conflicts(["ttl", "qr", "pin"]))
     .addOption(new Option("--pin", "replace the preview's PIN instead").conflicts(["ttl", "qr"]))
