@@ -54,7 +54,7 @@ export class Porthole {
 
   /** What controllers have synced. */
   readonly routes = {
-    list: (query?: Api.SearchQuery): Promise<Api.List<Api.ListedRoute>> => this.#http.get("/v1/routes", query),
+    list: (query?: Api.RouteQuery): Promise<Api.List<Api.ListedRoute>> => this.#http.get("/v1/routes", query),
     /** Needs the admin token. */
     skipped: (query?: Api.SearchQuery): Promise<Api.List<Api.SkippedRoute>> =>
       this.#http.get("/v1/routes/skipped", query),
@@ -63,7 +63,7 @@ export class Porthole {
   /** These need the admin token. A member lists and revokes their own. */
   readonly keys = {
     create: (input: Api.KeyInput): Promise<Api.NewApiKey> => this.#http.json("POST", "/v1/keys", input),
-    list: (query?: Api.PageQuery): Promise<Api.List<Api.ApiKey>> => this.#http.get("/v1/keys", query),
+    list: (query?: Api.KeyQuery): Promise<Api.List<Api.ApiKey>> => this.#http.get("/v1/keys", query),
     revoke: (id: string): Promise<Api.RevokedKey> => this.#http.json("DELETE", path`/v1/keys/${id}`),
   };
 

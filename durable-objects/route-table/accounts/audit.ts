@@ -1,6 +1,6 @@
 import { type Actor, nameOf, refuseConnector } from "../../../src/core/access/actor.ts";
 import type { AuditEvent, AuditQuery, List } from "../../../src/core/api/types.ts";
-import { pageOf, scopeOf } from "../storage/paging.ts";
+import { ownerIs, pageOf, scopeOf } from "../storage/paging.ts";
 import { type OwnerColumns, ownerOf, timeOf } from "../storage/rows.ts";
 import type { Transaction } from "../storage/transaction.ts";
 
@@ -53,7 +53,13 @@ function trimEvents(tx: Transaction, actor: Actor, orgId: string | null, sandbox
 
 export function listAudit(tx: Transaction, actor: Actor, query: AuditQuery): List<AuditEvent> {
   refuseConnector(actor);
-  return pageOf(tx, "audit", [...scopeOf(actor), ["sandbox_id = ?", query.sandboxId]], query, viewEvent);
+  return pageOf(
+    tx,
+    "audit",
+    [...scopeOf(actor), ...ownerIs(query), ["sandbox_id = ?", query.sandboxId]],
+    query,
+    viewEvent,
+  );
 }
 
 function viewEvent(row: AuditRow): AuditEvent {

@@ -1,10 +1,10 @@
 import { type Actor, creatorName, ownerIdOf, requireAdmin, roleOf } from "../../../src/core/access/actor.ts";
-import type { ApiKey, KeyInput, List, NewApiKey, PageQuery, RevokedKey, Role } from "../../../src/core/api/types.ts";
+import type { ApiKey, KeyInput, KeyQuery, List, NewApiKey, RevokedKey, Role } from "../../../src/core/api/types.ts";
 import { digest, mintToken, randomName } from "../../../src/core/credentials/secrets.ts";
 import { PortholeError } from "../../../src/core/errors.ts";
 import type { Tier } from "../../../src/core/routes/route.ts";
 import { loginOrgsOf, MEMBER_KEY_SECONDS } from "../../../src/core/settings/login.ts";
-import { type Condition, pageOf } from "../storage/paging.ts";
+import { type Condition, ownerIs, pageOf } from "../storage/paging.ts";
 import { timeOf } from "../storage/rows.ts";
 import type { Transaction } from "../storage/transaction.ts";
 import { recordEvent } from "./audit.ts";
@@ -85,8 +85,9 @@ function addKey(tx: Transaction, actor: Actor, input: KeyInput, person: Partial<
 }
 
 /** The admin's list has every key in force. A person's has their own, also those that have expired but still hold their shares. */
-export function listKeys(tx: Transaction, actor: Actor, query: PageQuery): List<ApiKey> {
-  return pageOf(tx, "keys", [["revoked_at IS NULL"], ["owner = ?", ownKeysOnly(actor)]] as Condition[], query, viewKey);
+export function listKeys(tx: Transaction, actor: Actor, query: KeyQuery): List<ApiKey> {
+  const conditions: Condition[] = [["revoked_at IS NULL"], ["owner = ?", ownKeysOnly(actor)], ...ownerIs(query)];
+  return pageOf(tx, "keys", conditions, query, viewKey);
 }
 
 export function revokeKey(tx: Transaction, actor: Actor, id: string): RevokedKey {

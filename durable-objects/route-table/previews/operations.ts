@@ -6,7 +6,7 @@ import { PortholeError } from "../../../src/core/errors.ts";
 import { hasExpired, type Route } from "../../../src/core/routes/route.ts";
 import { recordEvent } from "../accounts/audit.ts";
 import { requireManages } from "../accounts/ownership.ts";
-import { type Condition, pageOf, scopeOf, statusIs } from "../storage/paging.ts";
+import { type Condition, ownerIs, pageOf, scopeOf, statusIs } from "../storage/paging.ts";
 import {
   activePreviews,
   ownerOf,
@@ -29,6 +29,7 @@ export function listPreviews(tx: Transaction, actor: Actor, query: PreviewQuery,
   if (sandboxId !== undefined) visible(actor, sandboxRow(tx, sandboxId), "sandbox");
   const conditions: Condition[] = [
     ...scopeOf(actor),
+    ...ownerIs(query),
     statusIs(query.status),
     ["sandbox_id = ?", sandboxId],
     ["label = ?", query.label?.toLowerCase()],

@@ -20,7 +20,7 @@ import { isSyncedSandbox } from "../previews/labels.ts";
 import { endPreview, purgePreview } from "../previews/lifecycle.ts";
 import { SANDBOX_SEARCH } from "../previews/search.ts";
 import { limitsAfter, requireWithinLimits } from "../rank/sandbox-limits.ts";
-import { pageOf, scopeOf, statusIs } from "../storage/paging.ts";
+import { ownerIs, pageOf, scopeOf, statusIs } from "../storage/paging.ts";
 import {
   activePreviews,
   ownerOf,
@@ -86,7 +86,12 @@ export function getSandbox(tx: Transaction, actor: Actor, id: string): SandboxVi
 
 export function listSandboxes(tx: Transaction, actor: Actor, query: SandboxQuery): List<SandboxView> {
   refuseConnector(actor);
-  const conditions = [...scopeOf(actor), statusIs(query.status), ...matching(tx, query.search, SANDBOX_SEARCH)];
+  const conditions = [
+    ...scopeOf(actor),
+    ...ownerIs(query),
+    statusIs(query.status),
+    ...matching(tx, query.search, SANDBOX_SEARCH),
+  ];
   return pageOf(tx, "sandboxes", conditions, query, (row: SandboxRow) => viewSandbox(tx, row));
 }
 

@@ -1,5 +1,5 @@
 import type { Actor } from "../../../src/core/access/actor.ts";
-import type { List, PageQuery } from "../../../src/core/api/types.ts";
+import type { List, OwnerQuery, PageQuery } from "../../../src/core/api/types.ts";
 import type { Transaction } from "./transaction.ts";
 
 /** A piece of SQL and its values. With an undefined value it is left out. */
@@ -20,6 +20,14 @@ export function scopeOf(actor: Actor): Condition[] {
     default:
       return [];
   }
+}
+
+/** Goes beside the actor's scope, so it can only narrow that. */
+export function ownerIs({ orgId, projectId }: OwnerQuery): Condition[] {
+  return [
+    ["org_id = ?", orgId],
+    ["project_id = ?", projectId],
+  ];
 }
 
 export function statusIs(status = "active"): Condition {

@@ -1,5 +1,12 @@
 import { type Actor, refuseConnector, requireAdmin } from "../../../src/core/access/actor.ts";
-import type { List, ListedRoute, SearchQuery, SkippedRoute, SyncReport } from "../../../src/core/api/types.ts";
+import type {
+  List,
+  ListedRoute,
+  RouteQuery,
+  SearchQuery,
+  SkippedRoute,
+  SyncReport,
+} from "../../../src/core/api/types.ts";
 import { entryKey } from "../../../src/core/routes/entries.ts";
 import { hasExpired, NOT_READY, type Route } from "../../../src/core/routes/route.ts";
 import { warningFor } from "../../../src/core/routes/warnings.ts";
@@ -69,12 +76,15 @@ export function listSkippedRoutes(
 export function listRoutes(
   tx: Transaction,
   actor: Actor,
-  { search, cursor = "", limit = 50 }: SearchQuery,
+  { search, orgId, projectId, cursor = "", limit = 50 }: RouteQuery,
 ): List<ListedRoute> {
   refuseConnector(actor);
   const [where, ...values] = whereOf([
     ["source IS NOT NULL AND body IS NOT NULL AND key > ?", entryKey("route", cursor)],
     routeScopeOf(actor),
+    [`${ORG} = ?`, orgId],
+    // A synced route has no project.
+    [projectId === undefined ? "1" : "0"],
     ...matching(tx, search, ROUTE_SEARCH),
   ]);
   const query = `SELECT body, source FROM entries WHERE ${where} ORDER BY key LIMIT ?`;

@@ -1,4 +1,5 @@
 import * as z from "zod";
+import { whyNotAsMeant } from "../access/open-path-mistakes.ts";
 import { shapeOf } from "../preview-fields/schemas.ts";
 import { PREVIEW_FIELDS } from "../preview-fields/table.ts";
 import { ownerField, portField, prose, sandboxIdField, ttlField } from "../routes/checks.ts";
@@ -30,8 +31,19 @@ export const sandboxChanges = z.strictObject({
   ttlSeconds: ttlField.nullable().optional().describe("Counted from now; null takes the expiry away."),
 }) satisfies z.ZodType<SandboxChanges>;
 
+const previewFields = shapeOf("argument", "basic", "policy", "address");
+
+/** Route sync only warns of these, since it would have to drop the route. */
+function refuseMistakenPaths(patterns: string[] | undefined, context: z.RefinementCtx): void {
+  for (const [index, pattern] of (patterns ?? []).entries()) {
+    const message = whyNotAsMeant(pattern);
+    if (message) context.addIssue({ code: "custom", path: [index], message });
+  }
+}
+
 export const previewInput = z.strictObject({
-  ...shapeOf("argument", "basic", "policy", "address"),
+  ...previewFields,
+  openPaths: previewFields.openPaths.superRefine(refuseMistakenPaths),
   // The one field that cannot be left out.
   port: portField.describe(PREVIEW_FIELDS.port.description),
 }) satisfies z.ZodType<PreviewInput>;
@@ -79,19 +91,27 @@ export const pageQuery = z.object({
     .optional(),
 });
 
+const ownerFilter = {
+  orgId: ownerField.optional().describe("Only this org's, of what the token may see."),
+  projectId: ownerField.optional().describe("Only this project's, of what the token may see."),
+};
+
 /** A search may be a pasted URL, with a token in it. */
 export const searchQuery = pageQuery.extend({ search: z.string().trim().max(4096).optional() });
-export const routeQuery = searchQuery.extend({ cursor: z.string().max(63).optional() });
+export const routeQuery = searchQuery.extend({ ...ownerFilter, cursor: z.string().max(63).optional() });
 export const sandboxQuery = searchQuery.extend({
+  ...ownerFilter,
   status: z.enum(["active", "destroyed", "expired", "all"]).optional(),
 });
 export const linkQuery = pageQuery.extend({ status: z.enum(["active", "revoked", "expired", "all"]).optional() });
 export const previewQuery = linkQuery.extend({
+  ...ownerFilter,
   search: searchQuery.shape.search,
   label: z.string().optional(),
   port: z.coerce.number().int().optional(),
 });
-export const auditQuery = pageQuery.extend({ sandboxId: z.string().optional() });
+export const keyQuery = pageQuery.extend(ownerFilter);
+export const auditQuery = pageQuery.extend({ ...ownerFilter, sandboxId: z.string().optional() });
 
 const warmFile = z.object({
   path: z.string().refine(isWarmPath, "must be a path of the app, as a browser sends it"),

@@ -9,6 +9,14 @@ export interface List<T> {
   items: T[];
   /** Pass as `cursor` for the next page; null on the last. */
   nextCursor: string | null;
+  /** Names the query's parameters that the list does not know, and that filter nothing. */
+  warning?: string | undefined;
+}
+
+/** These narrow what the token may see. A gateway of an earlier release ignores them. */
+export interface OwnerQuery {
+  orgId?: string | undefined;
+  projectId?: string | undefined;
 }
 
 export interface PageQuery {
@@ -72,7 +80,7 @@ export interface EnsuredSandbox extends Sandbox {
   warning?: string | undefined;
 }
 
-export interface SandboxQuery extends SearchQuery {
+export interface SandboxQuery extends SearchQuery, OwnerQuery {
   status?: Sandbox["status"] | "all" | undefined;
 }
 
@@ -154,7 +162,10 @@ export interface SearchQuery extends PageQuery {
   search?: string | undefined;
 }
 
-export interface PreviewQuery extends SearchQuery {
+/** A synced route has no project, so with `projectId` the list is empty. */
+export interface RouteQuery extends SearchQuery, OwnerQuery {}
+
+export interface PreviewQuery extends SearchQuery, OwnerQuery {
   status?: Preview["status"] | "all" | undefined;
   label?: string | undefined;
   port?: number | undefined;
@@ -227,7 +238,9 @@ export interface AuditEvent {
   detail: Record<string, string | number | boolean | null>;
 }
 
-export interface AuditQuery extends PageQuery {
+export interface KeyQuery extends PageQuery, OwnerQuery {}
+
+export interface AuditQuery extends PageQuery, OwnerQuery {
   sandboxId?: string | undefined;
 }
 

@@ -28,8 +28,8 @@ export interface Flag {
   /** Such as `--label <label>` or `--pass-identity`. A `--no-thing` sets its field to false, so call that field `thing`. */
   usage: string;
   help: string;
-  /** How its value is read, if not as one text. `texts` and `ports` may be repeated. */
-  takes?: "texts" | "ports" | "duration" | "count";
+  /** How its value is read, if not as one text. `texts`, `paths` and `ports` may be repeated, and are split at commas. */
+  takes?: "texts" | "paths" | "ports" | "duration" | "count";
   choices?: readonly string[];
   /** Gives a switch a `--no-` form too, with this help. */
   offHelp?: string;

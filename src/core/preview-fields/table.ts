@@ -9,9 +9,11 @@
 //    If a change of the field ends no streams, add it to HARMLESS there, with the reason.
 //
 // Keep the entries in their order, which goes into the digest of a lease. A `/** */` comment shows in the SDK's types.
+
 import * as z from "zod";
 import * as rules from "../access/narrowing-rules.ts";
 import { isRange, rangesWithin } from "../access/network.ts";
+import { adviceOn } from "../access/open-path-mistakes.ts";
 import { isPathPattern, patternsWithin } from "../access/open-paths.ts";
 import { foldCase } from "../access/policy.ts";
 import { isValidAppHost, parseHttpUrl } from "../http/hosts.ts";
@@ -304,11 +306,10 @@ export const PREVIEW_FIELDS = {
   /** Exact paths, or prefixes ending in `/*`, that need no credential. */
   openPaths: policy({
     schema: list(
-      text(
-        1024,
-        isPathPattern,
-        "must be a path such as /hook, or a prefix such as /hooks/*, with no query or dot segment",
-      ),
+      z
+        .string()
+        .max(1024, { abort: true })
+        .refine(isPathPattern, { error: ({ input }) => adviceOn(String(input)) }),
     ),
     description:
       "Paths that anyone can reach with no credential, for webhooks: /hook, or /hooks/* for all below it. " +
@@ -323,7 +324,7 @@ export const PREVIEW_FIELDS = {
     flag: {
       usage: "--open-path <path>",
       help: "let anyone reach this path, or '/prefix/*', as a webhook must (repeatable)",
-      takes: "texts",
+      takes: "paths",
     },
   }),
 

@@ -1,6 +1,7 @@
 import * as z from "zod";
 import { BoundedMap } from "../bounded-map.ts";
 import { shapeOf } from "../preview-fields/schemas.ts";
+import { usualSpelling } from "../preview-fields/spelling.ts";
 import { combinationProblem, describeIssues, labelField, ownerField, portField, sandboxIdField } from "./checks.ts";
 import { meantRestriction } from "./near-misses.ts";
 import { NOT_READY, type Route } from "./route.ts";
@@ -39,6 +40,8 @@ export function readClaim(entry: unknown, forwardAuthAllow: readonly string[]): 
   }
   if (typeof fields.port === "string" && /^\s*\d{1,5}\s*$/.test(fields.port)) fields.port = Number(fields.port);
   if (typeof fields.expiresAt === "string") fields.expiresAt = asRfc3339(fields.expiresAt);
+  // The tier and the label stay as sent: what Mitos's proxy would deny must not open here.
+  if (fields.hostMode) fields.hostMode = usualSpelling("hostMode", fields.hostMode);
   const skip = (reason: string): Claim => ({
     label: typeof fields.label === "string" ? fields.label.slice(0, 100) : "",
     sandboxId: typeof fields.sandboxID === "string" ? fields.sandboxID : "",

@@ -1,5 +1,6 @@
 import type { Settings } from "../settings/settings.ts";
 import { mayTranslate } from "./host-mode.ts";
+import { idleSettingsOf } from "./idle-settings.ts";
 import { hasAudience, needsIdentity, type Policy, type Route } from "./route.ts";
 
 type RouteSettings = Policy & Pick<Route, "sharing" | "orgId" | "protocol" | "publicPort">;
@@ -19,7 +20,11 @@ export function whyNobodyCanOpen(route: RouteSettings, hasProvider: boolean): st
 }
 
 /** What a preview's owner should know before handing out its link. */
-export function warningFor(route: RouteSettings, { oidc, tcpPorts }: Settings): string | undefined {
+export function warningFor(route: RouteSettings, settings: Settings): string | undefined {
+  return joinWarnings(obstacleTo(route, settings), ...idleSettingsOf(route));
+}
+
+function obstacleTo(route: RouteSettings, { oidc, tcpPorts }: Settings): string | undefined {
   const cause = whyNobodyCanOpen(route, !!oidc);
   if (cause) return `Nobody can open this preview in a browser: ${cause}.`;
   const { publicPort } = route;

@@ -1,4 +1,4 @@
-import { auditQuery, keyInput, pageQuery } from "../../core/api/inputs.ts";
+import { auditQuery, keyInput, keyQuery } from "../../core/api/inputs.ts";
 import { type Api, endpoint } from "./endpoint.ts";
 import { auditEventList, keyList, newKey, revokedKey, self } from "./outputs.ts";
 
@@ -15,7 +15,7 @@ export function addAccounts(api: Api): void {
   endpoint(api, "GET /v1/keys", {
     name: "listKeys",
     summary: "List the keys that are not revoked: all for the admin, and their own for a member",
-    query: pageQuery,
+    query: keyQuery,
     result: keyList,
     handle: ({ manage, query }) => manage("listKeys", query),
   });

@@ -2,6 +2,7 @@ import type { OpenAPIHono, RouteConfig } from "@hono/zod-openapi";
 import * as z from "zod";
 import type { Actor } from "../../core/access/actor.ts";
 import { parseJson } from "../../core/api/json-body.ts";
+import { withQueryWarning } from "../../core/api/unknown-parameters.ts";
 import { bearerOf } from "../../core/credentials/secrets.ts";
 import { PortholeError } from "../../core/errors.ts";
 import { queryOf } from "../../core/http/query.ts";
@@ -63,7 +64,8 @@ export function endpoint<Body, Query, Result>(api: Api, route: string, spec: End
     const { visit } = c.env;
     const actor = await authenticate(visit);
     const sent = spec.body && (await readJson(visit.request));
-    const given = Object.entries(queryOf(c.req.url)).filter(([, value]) => value);
+    const parameters = queryOf(c.req.url);
+    const given = Object.entries(parameters).filter(([, value]) => value);
     let status = statuses[0] as 200 | 201;
     const result = await spec.handle({
       visit,
@@ -77,7 +79,8 @@ export function endpoint<Body, Query, Result>(api: Api, route: string, spec: End
         status = chosen;
       },
     });
-    return Response.json(result, { status, headers: { "cache-control": "no-store" } });
+    const answer = spec.query ? withQueryWarning(result, parameters, spec.query) : result;
+    return Response.json(answer, { status, headers: { "cache-control": "no-store" } });
   });
 }
 

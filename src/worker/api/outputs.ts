@@ -169,5 +169,5 @@ export const keyList = listOf(key);
 export const auditEventList = listOf(auditEvent);
 
 function listOf<T>(item: z.ZodType<T>): z.ZodType<Api.List<T>> {
-  return z.object({ items: z.array(item), nextCursor: text });
+  return z.object({ items: z.array(item), nextCursor: text, warning: z.string().optional() });
 }

@@ -6,6 +6,7 @@ import { examples, parseDuration } from "../terminal/options.ts";
 import { note } from "../terminal/output.ts";
 import { type Columns, printTable, report, reportSecret, when } from "../terminal/table.ts";
 import { gatewayClient } from "./gateway-client.ts";
+import { type OwnerOptions, ownedBy, withOwnerOptions } from "./owner-filter.ts";
 
 interface CreateOptions {
   org: string;
@@ -53,13 +54,12 @@ export function addKey(program: Command): void {
       const key = await gatewayClient().keys.create(input);
       reportSecret(key, json, `Created ${key.id}. The key, shown only now:`, key.key);
     });
-  group
-    .command("ls")
+  withOwnerOptions(group.command("ls"))
     .alias("list")
     .description("list the keys that are not revoked")
     .option("--json", "print JSON")
-    .action(async ({ json }: { json?: boolean }) =>
-      printTable(await allOf(gatewayClient().keys.list), COLUMNS, json, "No keys."),
+    .action(async ({ json, ...owner }: OwnerOptions & { json?: boolean }) =>
+      printTable(await allOf(ownedBy(owner, gatewayClient().keys.list)), COLUMNS, json, "No keys."),
     );
   group
     .command("revoke <id>")

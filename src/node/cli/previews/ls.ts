@@ -11,11 +11,12 @@ import { allOf } from "../../../client/transport.ts";
 import { portList, tierOf } from "../../../client/wording.ts";
 import type { HostPort } from "../../io/net.ts";
 import { gatewayClient, guestClient, guestOption } from "../accounts/gateway-client.ts";
+import { type OwnerOptions, ownedBy, withOwnerOptions } from "../accounts/owner-filter.ts";
 import { examples } from "../terminal/options.ts";
 import { note, printJson } from "../terminal/output.ts";
 import { type Columns, printTable, when } from "../terminal/table.ts";
 
-interface ListOptions extends Pick<PreviewQuery, "status" | "search"> {
+interface ListOptions extends Pick<PreviewQuery, "status" | "search">, OwnerOptions {
   sandbox?: string;
   guest?: boolean;
   guestAddr?: HostPort;
@@ -46,8 +47,7 @@ const COLUMNS: Columns<Row> = {
 };
 
 export function addLs(program: Command): void {
-  program
-    .command("ls")
+  withOwnerOptions(program.command("ls"))
     .summary("list previews")
     .description("List the previews and synced routes that the token can see, and the routes that a sync has skipped.")
     .option(
@@ -63,6 +63,8 @@ export function addLs(program: Command): void {
         "sandbox",
         "status",
         "search",
+        "org",
+        "project",
       ]),
     )
     .addOption(guestOption())
@@ -79,15 +81,17 @@ async function listFromGuest({ guestAddr, json }: ListOptions): Promise<void> {
   note(`Listening: ${listening || "nothing"}`);
 }
 
-async function listFromGateway({ sandbox, status, search, json }: ListOptions): Promise<void> {
+async function listFromGateway({ sandbox, status, search, json, ...owner }: ListOptions): Promise<void> {
   const client = gatewayClient();
-  const items = await allOf((page) =>
-    sandbox === undefined
-      ? client.previews.list({ ...page, status, search })
-      : client.sandbox(sandbox).previews({ ...page, status, search }),
+  const items = await allOf(
+    ownedBy(owner, (page) =>
+      sandbox === undefined
+        ? client.previews.list({ ...page, status, search })
+        : client.sandbox(sandbox).previews({ ...page, status, search }),
+    ),
   );
   const wantsSynced = sandbox === undefined && status !== "revoked";
-  const [synced, skipped] = wantsSynced ? await listSynced(client, search) : [[], []];
+  const [synced, skipped] = wantsSynced ? await listSynced(client, search, owner) : [[], []];
   const routes = synced.filter((route) => status === "all" || route.status === (status ?? "active"));
   if (json) return printJson({ items, nextCursor: null, routes, skipped });
   const rows: Row[] = [...items, ...routes, ...skipped.map((route) => ({ ...route, status: "skipped" }))];
@@ -95,13 +99,19 @@ async function listFromGateway({ sandbox, status, search, json }: ListOptions): 
 }
 
 /** Not every token may see these, and an older gateway has no such lists. */
-function listSynced({ routes }: Porthole, search: string | undefined): Promise<[ListedRoute[], SkippedRoute[]]> {
+function listSynced(
+  { routes }: Porthole,
+  search: string | undefined,
+  owner: OwnerOptions,
+): Promise<[ListedRoute[], SkippedRoute[]]> {
   const orNone = (error: PortholeApiError): [] => {
     if (error.status === 403 || error.status === 404) return [];
     throw error;
   };
+  // A skipped route has no owner.
+  const isNarrowed = owner.org !== undefined || owner.project !== undefined;
   return Promise.all([
-    allOf((page) => routes.list({ ...page, search })).catch(orNone),
-    allOf((page) => routes.skipped({ ...page, search })).catch(orNone),
+    allOf(ownedBy(owner, (page) => routes.list({ ...page, search }))).catch(orNone),
+    isNarrowed ? [] : allOf((page) => routes.skipped({ ...page, search })).catch(orNone),
   ]);
 }

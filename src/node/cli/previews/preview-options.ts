@@ -3,7 +3,7 @@ import { type Command, Option } from "commander";
 import type { PreviewInput } from "../../../client/index.ts";
 import type { Flag } from "../../../core/preview-fields/field.ts";
 import { FIELD_NAMES, fieldOf, startingWith } from "../../../core/preview-fields/names.ts";
-import { collect, parseCount, parseDuration, parsePort } from "../terminal/options.ts";
+import { parseCount, parseDuration, parsePort } from "../terminal/options.ts";
 
 /** As commander gives them. `previewInputOf` reads the fields out of the rest. */
 export interface PreviewOptions extends Record<string, unknown> {
@@ -60,7 +60,10 @@ function optionFor({ usage, help, takes, choices }: Flag): Option {
   if (choices) return option.choices(choices);
   switch (takes) {
     case "texts":
-      return option.argParser(collect);
+      return option.argParser(splitAt(/,/));
+    case "paths":
+      // A path may hold a comma, so only one that a slash follows is a separator.
+      return option.argParser(splitAt(/,(?=\s*\/)/));
     case "ports":
       return option.argParser(parsePorts);
     case "duration":
@@ -76,6 +79,11 @@ function givenValue(option: Option, options: PreviewOptions): unknown {
   const value = options[option.attributeName()];
   // Commander makes a switch that has only a `--no-` form true when it is left out.
   return option.negate && value === true ? undefined : value;
+}
+
+/** An empty item is kept, to be refused: without it a list could be empty, and restrict nothing. */
+function splitAt(separator: RegExp): (text: string, earlier?: string[]) => string[] {
+  return (text, earlier = []) => [...earlier, ...text.split(separator).map((item) => item.trim())];
 }
 
 function parsePorts(text: string, earlier: number[] = []): number[] {

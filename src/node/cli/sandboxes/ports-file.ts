@@ -1,4 +1,5 @@
 import type { PreviewInput } from "../../../client/index.ts";
+import { withUsualSpelling } from "../../../core/preview-fields/spelling.ts";
 import { FileError, readJsonFile } from "../../io/text-file.ts";
 import { parseDuration, parsePort, parsePortAndProtocol } from "../terminal/options.ts";
 
@@ -10,7 +11,7 @@ export function readPortsFile(path: string): PreviewInput[] {
   }
   return list.map((entry, index) => {
     try {
-      return readEntry(entry);
+      return readEntry(withUsualSpelling(entry));
     } catch (error) {
       throw new FileError(`${path}, entry ${index + 1}: ${(error as Error).message}`);
     }

@@ -9,6 +9,7 @@ import {
 import { allOf } from "../../../client/transport.ts";
 import { TIERS } from "../../../core/routes/route.ts";
 import { gatewayClient } from "../accounts/gateway-client.ts";
+import { ownedBy, withOwnerOptions } from "../accounts/owner-filter.ts";
 import { examples, parseCount, parseDuration } from "../terminal/options.ts";
 import { printJson } from "../terminal/output.ts";
 import { type Columns, printTable, report, reportSecret, when } from "../terminal/table.ts";
@@ -72,7 +73,7 @@ export function addSandbox(program: Command): void {
     .option("--org <id>", "its org")
     .option("--project <id>", "its project")
     .action(ensure);
-  command("ls", "list sandboxes")
+  withOwnerOptions(command("ls", "list sandboxes"))
     .alias("list")
     .addOption(
       new Option("--status <status>", "which ones (default: active)").choices([
@@ -82,9 +83,10 @@ export function addSandbox(program: Command): void {
         "all",
       ]),
     )
-    .action(async ({ status, json }: Options) => {
+    .action(async ({ status, json, ...owner }: Options) => {
       const { sandboxes } = gatewayClient();
-      printTable(await allOf((page) => sandboxes.list({ ...page, status })), COLUMNS, json, "No sandboxes.");
+      const list = ownedBy(owner, (query) => sandboxes.list({ ...query, status }));
+      printTable(await allOf(list), COLUMNS, json, "No sandboxes.");
     });
   command("show <id>", "show one sandbox").action(async (id: string, { json }: Options) => {
     const sandbox = await gatewayClient().sandbox(id).get();

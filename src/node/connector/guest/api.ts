@@ -1,6 +1,7 @@
 import type { IncomingMessage, Server } from "node:http";
 import { Hono } from "hono";
 import { GUEST_PATH } from "../../../client/guest.ts";
+import { withQueryWarning } from "../../../core/api/unknown-parameters.ts";
 import { PortholeError } from "../../../core/errors.ts";
 import { check } from "../../../core/routes/checks.ts";
 import type { Connector } from "../connector.ts";
@@ -26,7 +27,7 @@ export function createGuestApi(guest: Guest, connector: Connector): Server {
   });
   routes.get(GUEST_PATH, async (c) => {
     const { status } = check(guestPreviewQuery, c.req.query());
-    return c.json(await guest.list(status));
+    return c.json(withQueryWarning(await guest.list(status), c.req.query(), guestPreviewQuery));
   });
   routes.delete(`${GUEST_PATH}/:port{\\d+}`, async (c) => {
     const port = Number(c.req.param("port"));

@@ -1,4 +1,5 @@
 import { Hono } from "hono";
+import { withQueryWarning } from "../../../core/api/unknown-parameters.ts";
 import { PortholeError } from "../../../core/errors.ts";
 import { check } from "../../../core/routes/checks.ts";
 import type { Connector } from "../connector.ts";
@@ -12,7 +13,7 @@ export function inspectionRoutes(connector: Connector): Hono<LocalEnv> {
   routes.get("/requests", (c) => {
     const inspector = inspectorOf(connector);
     const query = check(requestQuery, c.req.query());
-    return c.json(inspector.list(query));
+    return c.json(withQueryWarning(inspector.list(query), c.req.query(), requestQuery));
   });
   routes.get("/requests/:id{\\d+}", (c) => c.json(inspectorOf(connector).get(c.req.param("id"))));
   routes.post("/requests/:id{\\d+}/replay", async (c) => {
@@ -21,7 +22,7 @@ export function inspectionRoutes(connector: Connector): Hono<LocalEnv> {
   });
   routes.get("/problems", (c) => {
     const query = check(problemQuery, c.req.query());
-    return c.json(connector.problems.list(query));
+    return c.json(withQueryWarning(connector.problems.list(query), c.req.query(), problemQuery));
   });
   return routes;
 }
