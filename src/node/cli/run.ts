@@ -3,6 +3,7 @@ import { PortholeApiError } from "../../client/index.ts";
 import { PortholeError } from "../../core/errors.ts";
 import { VERSION } from "../../core/version.ts";
 import { FileError } from "../io/text-file.ts";
+import { Exit } from "./terminal/exit.ts";
 import { UsageError } from "./terminal/options.ts";
 import { paint, plain } from "./terminal/output.ts";
 
@@ -47,20 +48,24 @@ export async function run(groups: Record<string, ((program: Command) => void)[]>
   for (const stream of [process.stdout, process.stderr]) stream.on("error", () => undefined);
 
   let code = 0;
+  let exit: Exit | undefined;
   try {
     await program.parseAsync(withGoFlags(process.argv.slice(2)), { from: "user" });
   } catch (error) {
-    if (!(error instanceof CommanderError)) {
+    if (error instanceof Exit) exit = error;
+    else if (!(error instanceof CommanderError)) {
       process.stderr.write(`${paint("red", "error:", process.stderr)} ${plain((error as Error).message)}\n`);
     }
     code = exitCodeOf(error);
   }
   // Writes to a pipe are asynchronous, and exiting would cut them short.
   await Promise.all([process.stdout, process.stderr].map((stream) => new Promise((done) => stream.write("", done))));
+  exit?.raise();
   return process.exit(code);
 }
 
 function exitCodeOf(error: unknown): number {
+  if (error instanceof Exit) return error.code;
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;
   if (error instanceof UsageError || error instanceof FileError || error instanceof PortholeError) return 2;
   if (error instanceof PortholeApiError) return EXIT_BY_STATUS[error.status] ?? 1;

@@ -24,7 +24,7 @@ export function callHandlers({ problems, warming, policy }: ConnectorParts): Cal
     },
     async listening(input) {
       const port = checkPort(input.port);
-      return { listening: mayDial(port, policy) && (await isListening(port)) };
+      return { listening: mayDial(port, policy) && (await isListening(port, policy)) };
     },
   };
 }

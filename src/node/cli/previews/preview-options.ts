@@ -3,7 +3,8 @@ import { type Command, Option } from "commander";
 import type { PreviewInput } from "../../../client/index.ts";
 import type { Flag } from "../../../core/preview-fields/field.ts";
 import { FIELD_NAMES, fieldOf, startingWith } from "../../../core/preview-fields/names.ts";
-import { parseCount, parseDuration, parsePort } from "../terminal/options.ts";
+import { parseCount, parseDuration } from "../terminal/options.ts";
+import { parseCompanionPort } from "./app-address.ts";
 
 /** As commander gives them. `previewInputOf` reads the fields out of the rest. */
 export interface PreviewOptions extends Record<string, unknown> {
@@ -87,5 +88,5 @@ function splitAt(separator: RegExp): (text: string, earlier?: string[]) => strin
 }
 
 function parsePorts(text: string, earlier: number[] = []): number[] {
-  return [...earlier, ...text.split(",").map((port) => parsePort(port.trim()))];
+  return [...earlier, ...text.split(",").map((port) => parseCompanionPort(port.trim()))];
 }

@@ -4,14 +4,17 @@ import { describeAccess, howToConnect, urlToOpen } from "../../../client/wording
 import { fromNow } from "../../../core/time/relative-time.ts";
 import { note, paint, plain, print, printJson } from "../terminal/output.ts";
 
-/** The link alone goes to standard output, so that `$(porthole expose 3000)` is a URL. */
-export function printPreview(preview: SharedPreview, { json, qr }: { json?: boolean; qr?: boolean }): void {
+/** The link alone goes to standard output, so that `$(porthole expose 3000)` is a URL. With `aside`, nothing does. */
+export function printPreview(
+  preview: SharedPreview,
+  { json, qr, aside }: { json?: boolean; qr?: boolean; aside?: boolean },
+): void {
   if (json) {
     printJson(preview);
     return;
   }
-  printLink(urlToOpen(preview), qr);
-  if (preview.pin) print(`PIN: ${plain(preview.pin)}`);
+  printLink(urlToOpen(preview), qr, aside ? process.stderr : process.stdout);
+  if (preview.pin) (aside ? note : print)(`PIN: ${plain(preview.pin)}`);
   for (const line of describeAccess(preview)) note(line);
   if (preview.sharing === "link" && preview.shareExpiresAt) {
     note(`The link expires ${fromNow(preview.shareExpiresAt)}. For another: porthole link ${preview.label}`);
@@ -19,7 +22,7 @@ export function printPreview(preview: SharedPreview, { json, qr }: { json?: bool
   if (preview.protocol === "tcp") note(howToConnect(preview));
 }
 
-export function printLink(url: string, qr = false): void {
-  print(paint("cyan", plain(url)));
+export function printLink(url: string, qr = false, stream: NodeJS.WriteStream = process.stdout): void {
+  stream.write(`${paint("cyan", plain(url), stream)}\n`);
   if (qr) process.stderr.write(`\n${renderUnicodeCompact(url, { border: 2 })}\n\n`);
 }

@@ -41,6 +41,13 @@ export function reachablePorts(listeners: Listener[]): number[] {
   return [...new Set(ports)].sort((a, b) => a - b);
 }
 
+/** The sockets that could get a connection to a loopback address. The kernel prefers those that name it. */
+export function listenersAt(listeners: Listener[], address: string, port: number): Listener[] {
+  const bindings = address === "::1" ? [address, "::"] : [address, "0.0.0.0", "::"];
+  const bound = bindings.map((binding) => listeners.filter((each) => each.port === port && each.address === binding));
+  return bound.find((sockets) => sockets.length > 0) ?? [];
+}
+
 /** The name of the program behind a socket. Another user's cannot be seen. */
 export async function programOf({ inode }: Listener): Promise<string | undefined> {
   for (const pid of (await readdir("/proc")).filter((name) => /^\d+$/.test(name)).reverse()) {

@@ -10,7 +10,7 @@ import { StreamReset } from "../../../tunnel/protocol.ts";
 const STARTING_MS = 2000;
 const CONNECT_TIMEOUT_MS = 10_000;
 /** Dev servers bind to one or the other, depending on how `localhost` resolves for them. */
-const LOOPBACK = ["127.0.0.1", "::1"];
+export const LOOPBACK: string[] = ["127.0.0.1", "::1"];
 
 export interface AllowRule {
   range: string;
@@ -22,6 +22,8 @@ export interface DialPolicy {
   allow: AllowRule[];
   /** The loopback ports; when left out, whichever port the gateway has a route for. */
   ports?: number[] | undefined;
+  /** The loopback addresses at which a port is the app's right now. With none, the port counts as closed. */
+  addressesOf?: ((port: number) => Promise<string[]>) | undefined;
   /** The guest API's port, which is never dialled. */
   guestPort?: number | undefined;
 }
@@ -39,8 +41,8 @@ export function dial(to: number | string, policy: DialPolicy): Promise<net.Socke
   return typeof to === "number" ? dialLoopback(to, policy) : dialOrigin(to, policy);
 }
 
-export async function isListening(port: number): Promise<boolean> {
-  return (await connectToAny(LOOPBACK, port))?.destroy() !== undefined;
+export async function isListening(port: number, policy?: DialPolicy): Promise<boolean> {
+  return (await connectToLoopback(port, policy))?.destroy() !== undefined;
 }
 
 export function mayDial(port: number, { ports, guestPort }: DialPolicy): boolean {
@@ -57,17 +59,28 @@ export async function awaitPort(
   if (typeof to !== "number" || !mayDial(to, policy)) return;
   for (const deadline = Date.now() + ms - STARTING_MS; Date.now() < deadline; await sleep(200)) {
     if (abandoned()) throw new StreamReset("cancelled");
-    if (await isListening(to)) return;
+    if (await isListening(to, policy)) return;
   }
 }
 
 async function dialLoopback(port: number, policy: DialPolicy): Promise<net.Socket> {
   if (!mayDial(port, policy)) throw new StreamReset("refused");
   for (const deadline = Date.now() + STARTING_MS; ; await sleep(100)) {
-    const socket = await connectToAny(LOOPBACK, port);
+    const socket = await connectToLoopback(port, policy);
     if (socket) return socket;
     if (Date.now() >= deadline) throw new StreamReset("port_closed");
   }
+}
+
+async function connectToLoopback(port: number, policy?: DialPolicy): Promise<net.Socket | undefined> {
+  if (!policy?.addressesOf) return connectToAny(LOOPBACK, port);
+  const socket = await connectToAny(await policy.addressesOf(port), port);
+  if (!socket) return undefined;
+  // The port may have changed hands between the look and the dial.
+  const { remoteAddress = "" } = socket.on("error", () => undefined);
+  if ((await policy.addressesOf(port)).includes(remoteAddress) && !socket.destroyed) return socket;
+  socket.destroy();
+  return undefined;
 }
 
 async function dialOrigin(origin: string, { allow, guestPort }: DialPolicy): Promise<net.Socket> {
