@@ -1,6 +1,14 @@
 import { DurableObject } from "cloudflare:workers";
 import type { Env } from "../src/worker/bindings/env.ts";
 import { migrate } from "./migrate.ts";
+import {
+  type Asker,
+  type Collection,
+  type Decision,
+  type Finding,
+  PendingLogins,
+  type Start,
+} from "./pending-logins.ts";
 
 const SCHEMA: readonly string[] = [
   `CREATE TABLE spent_grants (id TEXT PRIMARY KEY, at INTEGER NOT NULL) WITHOUT ROWID;
@@ -11,6 +19,7 @@ const MINUTE_MS = 60_000;
 const DAY_MS = 24 * 60 * MINUTE_MS;
 /** Far longer than a grant lives, whatever the clocks of two machines say. */
 const GRANT_MEMORY_MS = 10 * MINUTE_MS;
+const LOGIN_SWEEP_MS = 15 * MINUTE_MS;
 
 /**
  * Wrong PINs that are tolerated. All guessers together have one chance in 10,000 a day, and it
@@ -22,7 +31,7 @@ const PIN_LIMITS = [
   { perClient: false, count: 100, ms: DAY_MS },
 ] as const;
 
-/** What must be counted exactly for one label. Each method decides before its first `await`. */
+/** What must be counted exactly for one label, or for all logins by browser. Each method decides before its first `await`. */
 export class Gate extends DurableObject<Env> {
   /** True exactly once for each grant. */
   async spendGrant(id: string): Promise<boolean> {
@@ -53,10 +62,27 @@ export class Gate extends DurableObject<Env> {
     return 0;
   }
 
+  async startLogin(asker: Asker, client: string): Promise<Start> {
+    return this.#withLogins((logins) => logins.start(asker, client));
+  }
+
+  async findLogin(code: string, person: string): Promise<Finding> {
+    return this.#withLogins((logins) => logins.find(code, person));
+  }
+
+  async decideLogin(id: string, decision: Decision): Promise<boolean> {
+    return this.#withLogins((logins) => logins.decide(id, decision));
+  }
+
+  async collectLogin(id: string): Promise<Collection> {
+    return this.#withLogins((logins) => logins.collect(id));
+  }
+
   override async alarm(): Promise<void> {
     const sql = this.#open();
     sql.exec("DELETE FROM spent_grants WHERE at <= ?", Date.now() - GRANT_MEMORY_MS);
     sql.exec("DELETE FROM wrong_pins WHERE at <= ?", Date.now() - DAY_MS);
+    if (PendingLogins.sweep(sql)) return this.ctx.storage.setAlarm(Date.now() + LOGIN_SWEEP_MS);
     const [left] = sql.exec("SELECT 1 FROM spent_grants UNION ALL SELECT 1 FROM wrong_pins LIMIT 1");
     await (left ? this.ctx.storage.setAlarm(Date.now() + DAY_MS / 24) : this.ctx.storage.deleteAll());
   }
@@ -65,6 +91,12 @@ export class Gate extends DurableObject<Env> {
   #open(): SqlStorage {
     migrate(this.ctx.storage, SCHEMA);
     return this.ctx.storage.sql;
+  }
+
+  async #withLogins<T>(work: (logins: PendingLogins) => T): Promise<T> {
+    const result = work(new PendingLogins(this.ctx.storage.sql));
+    await this.#keepFor(LOGIN_SWEEP_MS);
+    return result;
   }
 
   async #keepFor(ms: number): Promise<void> {

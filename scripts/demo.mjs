@@ -6,7 +6,7 @@ import { Porthole } from "../src/client/index.ts";
 import { randomSecret } from "../src/core/credentials/secrets.ts";
 import { createDemoApp } from "./lib/demo-app.mjs";
 import { ACCOUNTS, startIdentityProvider } from "./lib/identity-provider.mjs";
-import { freePort, listenOn, startCli } from "./lib/processes.mjs";
+import { CLI, freePort, listenOn, startCli } from "./lib/processes.mjs";
 
 const [MEMBER, OUTSIDER] = Object.keys(ACCOUNTS);
 const TIERS = {
@@ -31,6 +31,7 @@ const gateway = startCli(
       PORTHOLE_PREVIEW_SECRET: randomSecret(),
       PORTHOLE_ADMIN_TOKEN: token,
       PORTHOLE_CONSOLE_MANAGERS: MEMBER,
+      PORTHOLE_LOGIN_ORGS: "acme",
     },
     stdout: "ignore",
   },
@@ -66,7 +67,11 @@ ${lines.join("\n")}
 
 Sign in as ${MEMBER} or ${OUTSIDER}.
 
-To share an app of your own, in another terminal:
+To share an app of your own as ${MEMBER}, in another terminal, in the app's folder:
+  node ${CLI} login ${url} --browser
+  node ${CLI} share -- npm run dev
+
+Or as the admin, with no sign-in:
   . ${envFile} && node dist/porthole.mjs share 5173
 
 Ctrl-C stops it all. Requests follow.

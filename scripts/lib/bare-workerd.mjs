@@ -10,8 +10,8 @@ export function builtWorker() {
 }
 
 /** Runs any Worker source under the configuration of `serve`, which `edit` may change. */
-export async function startBareWorkerd(bundle, { env, data = scratch(), edit = (config) => config } = {}) {
-  const port = await freePort();
+export async function startBareWorkerd(bundle, { env, port, data = scratch(), edit = (config) => config } = {}) {
+  port ??= await freePort();
   const objectsDirectory = join(data, "objects");
   const logFile = join(scratch(), "log");
   mkdirSync(objectsDirectory, { recursive: true });

@@ -14,7 +14,7 @@ import { scratch } from "../support/gateway.js";
 import { startPebble } from "./pebble.js";
 
 const TUTORIAL = readFileSync("docs/tutorials/run-a-gateway-for-a-team.md", "utf8");
-const [SERVE, CHECK, MAKE_KEY, LOG_IN, SHARE] = TUTORIAL.match(/(?<=```sh\n)[\s\S]*?(?=```)/g);
+const [SERVE, CHECK, LOG_IN, SHARE] = TUTORIAL.match(/(?<=```sh\n)[\s\S]*?(?=```)/g);
 
 /** Someone's account on a machine where `porthole` is installed. */
 function makeAccount(env, replacements) {
@@ -73,13 +73,19 @@ test("the team tutorial leads from an empty folder to a page that a browser open
   const doctor = operator(CHECK);
   expect(await doctor.exited).toBe(0);
   expect(doctor.stdout).not.toMatch(/^(warn|fail|skip)/m);
-  const [key] = await operator(MAKE_KEY).waitFor(/phk_\S+(?=\n)/);
+  const browser = await launchTrusting(pebble.root);
   const login = developer(LOG_IN);
-  login.child.stdin.end(key);
+  const [, address, code] = await login.waitFor(/(https:\S+)\n.* ([A-Z]{4}-[A-Z]{4})\n/);
+  const approval = await browser.newPage();
+  await approval.goto(address);
+  await approval.getByRole("button", { name: "member@acme.example" }).click();
+  await approval.getByLabel("Code").fill(code);
+  await approval.getByRole("button", { name: "Continue" }).click();
+  await approval.getByRole("button", { name: "Approve" }).click();
   expect(await login.exited).toBe(0);
   await developer(SHARE).waitFor(/Sharing localhost/);
 
-  const page = await (await launchTrusting(pebble.root)).newPage();
+  const page = await browser.newPage();
   await page.goto(`http://hello.preview.localhost:${redirectPort}/echo`);
   await page.getByRole("button", { name: "member@acme.example" }).click();
   await page.waitForURL(`https://hello.preview.localhost:${port}/echo`);

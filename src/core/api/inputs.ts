@@ -83,6 +83,16 @@ export const keyInput = z.strictObject({
   maxSharing: tier.optional().describe("The widest tier that it may share as, or give a sandbox."),
 }) satisfies z.ZodType<KeyInput>;
 
+export const loginInput = z.strictObject({
+  machine: z
+    .string()
+    .regex(/^[ -~]{0,64}$/, "must be at most 64 printable ASCII characters")
+    .optional()
+    .describe("The machine's name. The person who approves sees it, and the key is named after it."),
+});
+
+export const collectLoginInput = z.strictObject({ deviceCode: z.string().max(1024) });
+
 export const pageQuery = z.object({
   limit: z.coerce.number().int().min(1).max(200).optional(),
   cursor: z

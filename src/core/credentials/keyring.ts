@@ -5,7 +5,16 @@ import { BoundedMap } from "../bounded-map.ts";
 import { TABLES } from "../memory-budgets.ts";
 
 /** Each purpose has its own key, so a value sealed for one is noise to the others. */
-export type Purpose = "app-session" | "sso" | "login-state" | "grant" | "console" | "console-secret" | "identity";
+export type Purpose =
+  | "app-session"
+  | "sso"
+  | "login-state"
+  | "grant"
+  | "console"
+  | "console-secret"
+  | "identity"
+  | "device-code"
+  | "device-approval";
 
 /** Decoders skip white space, so a visitor can pad a valid token to any length. */
 const MAX_REMEMBERED_LENGTH = 1024;

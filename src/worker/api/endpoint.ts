@@ -104,8 +104,8 @@ export async function authenticate(visit: Visit): Promise<Actor> {
 }
 
 /** The content type is not asked for: a bearer, not a cookie, authorises, so no form can forge a call. */
-async function readJson(request: Request): Promise<unknown> {
-  checkDeclaredLength(request.headers, MAX_API_BODY_BYTES);
-  const text = await readText(request.body, { bytes: MAX_API_BODY_BYTES, seconds: 30 });
+export async function readJson(request: Request, bytes: number = MAX_API_BODY_BYTES): Promise<unknown> {
+  checkDeclaredLength(request.headers, bytes);
+  const text = await readText(request.body, { bytes, seconds: 30 });
   return text.trim() === "" ? {} : parseJson(text);
 }

@@ -9,6 +9,7 @@ import { CLIENT_FILES, serveClientFile } from "./client-download.ts";
 import type { Api } from "./endpoint.ts";
 import { describeHealth } from "./health.ts";
 import { addLinks } from "./links.ts";
+import { addLogins } from "./logins.ts";
 import { serveMcp } from "./mcp.ts";
 import { describeApi } from "./openapi.ts";
 import { addOperatorCalls } from "./operator.ts";
@@ -41,7 +42,7 @@ api.use(async (c, next) => (apiIsOn(c.env.visit.settings) ? next() : c.notFound(
 api.get("/v1/tunnel", (c) => dialTunnel(c.env.visit, queryOf(c.req.url)));
 for (const [path, name] of Object.entries(CLIENT_FILES)) api.get(path, (c) => serveClientFile(c.env.visit.env, name));
 api.all("/mcp", (c) => serveMcp(api, c.env.visit));
-for (const add of [addRoutes, addSandboxes, addPreviews, addLinks, addAccounts, addOperatorCalls]) add(api);
+for (const add of [addRoutes, addSandboxes, addPreviews, addLinks, addAccounts, addLogins, addOperatorCalls]) add(api);
 
 let openApiDocument: string | undefined;
 api.get("/openapi.json", (c) => {

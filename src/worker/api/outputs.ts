@@ -171,3 +171,12 @@ export const auditEventList = listOf(auditEvent);
 function listOf<T>(item: z.ZodType<T>): z.ZodType<Api.List<T>> {
   return z.object({ items: z.array(item), nextCursor: text, warning: z.string().optional() });
 }
+
+export const loginOffer = z.object({ verificationUrl: z.string() });
+export const startedLogin = loginOffer.extend({
+  userCode: z.string().describe("For the person to type at verificationUrl."),
+  deviceCode: z.string().describe("The secret that collects the key."),
+  expiresInSeconds: z.number(),
+  intervalSeconds: z.number(),
+});
+export const loginOutcome = z.object({ status: z.enum(["pending", "approved"]), key: z.union([newKey, z.null()]) });

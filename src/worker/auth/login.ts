@@ -6,6 +6,7 @@ import { isLabel, isReserved } from "../../core/http/hosts.ts";
 import { safeReturnPath } from "../../core/http/paths.ts";
 import { hasExpired, routeBinding, takesLogin } from "../../core/routes/route.ts";
 import { type OidcSettings, publicOrigin } from "../../core/settings/settings.ts";
+import { DEVICE_PATH, offersLogin } from "../identity/device-logins.ts";
 import { grantUrl, isMarkedBrowser, LOGIN_MS, markBrowser, type ReturnTarget } from "../identity/grants.ts";
 import { type LoginSecrets, type Prompt, providerOf } from "../identity/provider.ts";
 import { redirect } from "../pages/layout.ts";
@@ -37,18 +38,16 @@ interface LoginState extends LoginSecrets {
 export async function start(visit: Visit): Promise<Response> {
   const query = new URLSearchParams(visit.target.query);
   const browser = /^[\w-]{43}$/.exec(query.get("browser") ?? "")?.[0];
-  const to: ReturnTarget = {
-    label: query.get("rd")?.toLowerCase() ?? "",
-    path: safeReturnPath(query.get("path")),
-    browser,
-  };
+  const label = query.get("rd")?.toLowerCase() ?? "";
+  // On this host a sign-in leads to one page, and never to one that acts, such as /logout.
+  const to: ReturnTarget = { label, path: label === "auth" ? DEVICE_PATH : safeReturnPath(query.get("path")), browser };
   const binding = await bindingOf(visit, to.label);
   if (!binding) return redirect(publicOrigin(visit.settings, to.label) + to.path);
   if (query.has("switch")) return leaveForProvider(visit, to, "other-account");
 
   const held = await readSso(visit);
   const current = held.find(({ identity }) => identity);
-  if (current?.id) return redirect(await grantUrl(visit, to, binding, current.id));
+  if (current?.id) return redirect(await wayOn(visit, to, binding, current.id));
   return leaveForProvider(visit, to, hasSignedOut(visit, held) ? "again" : undefined);
 }
 
@@ -107,12 +106,17 @@ export async function callback(visit: Visit): Promise<Response> {
   try {
     const claims = await providerOf(settings).finishLogin(query, state);
     const { id, cookies } = await startSso(visit, await identityOf(visit, settings.oidc as OidcSettings, claims));
-    const url = await grantUrl(visit, to, binding, id);
+    const url = await wayOn(visit, to, binding, id);
     const response = state.byPage && isBrowserTab(request.headers) ? returningPage(url, trip) : redirect(url);
     return withCookies(response, [...cookies, ...unpacked.cookies]);
   } catch (error) {
     return answerSetback(visit, error, { to, trip });
   }
+}
+
+/** This host reads the sign-in from its own cookie, and needs no grant. */
+async function wayOn(visit: Visit, to: ReturnTarget, binding: string, signIn: string): Promise<string> {
+  return to.label === "auth" ? publicOrigin(visit.settings, "auth") + to.path : grantUrl(visit, to, binding, signIn);
 }
 
 function cannotFinish(): PortholeError {
@@ -125,8 +129,8 @@ function tripOf(sealedState: string): string {
 }
 
 /** What a grant for `rd` is bound to, by the live table. Undefined for a preview that takes no login. */
-async function bindingOf({ directory, notes }: Visit, label: string): Promise<string | undefined> {
-  if (label === "console") return label;
+async function bindingOf({ directory, notes, settings }: Visit, label: string): Promise<string | undefined> {
+  if (label === "console" || (label === "auth" && offersLogin(settings))) return label;
   const route = isLabel(label) && !isReserved(label) ? await directory.find("route", label) : undefined;
   if (!route || hasExpired(route, Date.now())) throw noSuchPreview();
   notes.label = label;

@@ -1,13 +1,12 @@
 // The console's forms. Each ends in a redirect, so that a reload repeats nothing.
 // A program posts without the hidden fields `once` and `from`, and gets its answer directly.
 import { Hono } from "hono";
-import { requireManager } from "../../core/access/actor.ts";
 import { linkInput, revocation } from "../../core/api/inputs.ts";
 import { queryOf } from "../../core/http/query.ts";
 import { check } from "../../core/routes/checks.ts";
 import { redirect } from "../pages/layout.ts";
 import { readForm } from "../transport/bodies.ts";
-import type { ConsoleContext, ConsoleEnv } from "./context.ts";
+import { type ConsoleContext, type ConsoleEnv, requireManageable } from "./context.ts";
 import { type NewSecret, newSecretCookie } from "./new-secret.ts";
 import { doOnce, shareWithRepeats } from "./once.ts";
 import { openingPage } from "./pages/opening.ts";
@@ -58,7 +57,7 @@ actions.post("/previews/:id/revoke", async (c) => {
   const from = form.get("from") === "list" ? "list" : "page";
   if (!SAYS_SOMETHING.test(reason ?? "")) {
     const preview = await manage("getPreviewOutlook", id);
-    requireManager(actor);
+    requireManageable(actor, preview);
     return revokePreviewPage(actor, view, preview, { from, lacksReason: true });
   }
   await manage("revokePreview", id, reason);
@@ -83,8 +82,8 @@ async function makeSecret(
   const { actor, manage } = c.var;
   const { visit } = c.env;
   const view = viewOf(queryOf(c.req.url));
-  const preview = await manage("getPreview", c.req.param("id") ?? "");
-  requireManager(actor);
+  const preview = await manage("getPreviewOutlook", c.req.param("id") ?? "");
+  requireManageable(actor, preview);
   const formId = form.get("once");
   if (formId === null) return secretPage(actor, preview, kind, await make(preview.id));
 

@@ -1,5 +1,6 @@
 import type { Context } from "hono";
-import type { Actor } from "../../core/access/actor.ts";
+import { type Actor, roleOf } from "../../core/access/actor.ts";
+import { PortholeError } from "../../core/errors.ts";
 import type { ResultOf } from "../bindings/objects.ts";
 import type { Looked } from "../directory/live-tunnels.ts";
 import type { Manage } from "../directory/manage.ts";
@@ -19,4 +20,18 @@ export type Totals = ResultOf<"getTotals">;
 
 export function isPreview(item: Outlook): item is PreviewOutlook {
   return "id" in item;
+}
+
+/** For the pages that come before a change. The table checks the change itself. */
+export function requireManageable(actor: Actor, { manageable }: PreviewOutlook): void {
+  if (manageable) return;
+  const isMember = roleOf(actor) === "member";
+  throw new PortholeError(
+    "forbidden",
+    isMember ? "A member may change only their own previews." : "This needs the manager role.",
+  );
+}
+
+export function hasOwnKeys(actor: Actor): boolean {
+  return actor.kind === "user" || roleOf(actor) === "member";
 }

@@ -15,6 +15,7 @@ import { readForm } from "../transport/bodies.ts";
 import type { Visit } from "../visit/visit.ts";
 import { actions } from "./actions.ts";
 import { type ConsoleEnv, LABEL } from "./context.ts";
+import { keys } from "./keys.ts";
 import { errorPage } from "./pages/error.ts";
 import { loginPage } from "./pages/login.ts";
 import { reads } from "./reads.ts";
@@ -84,6 +85,7 @@ webConsole.use(async (c, next) => {
 });
 webConsole.route("/", reads);
 webConsole.route("/", actions);
+webConsole.route("/keys", keys);
 
 function askToSignIn(visit: Visit): Response {
   const { request, settings, target } = visit;

@@ -1,10 +1,9 @@
 // What each page asks of the route table. A page confirms an action from what is stored, and never from its URL alone.
 import { Hono } from "hono";
-import { requireManager } from "../../core/access/actor.ts";
 import { queryOf } from "../../core/http/query.ts";
 import { withLiveTunnels } from "../directory/live-tunnels.ts";
 import { redirect } from "../pages/layout.ts";
-import type { ConsoleContext, ConsoleEnv, Outlook } from "./context.ts";
+import { type ConsoleContext, type ConsoleEnv, type Outlook, requireManageable } from "./context.ts";
 import { readNewSecret } from "./new-secret.ts";
 import { auditPage } from "./pages/audit.ts";
 import { overviewPage } from "./pages/overview.ts";
@@ -67,7 +66,7 @@ reads.get("/previews/:id/revoke", async (c) => {
   const query = queryOf(c.req.url);
   const view = viewOf(query);
   const preview = await manage("getPreviewOutlook", c.req.param("id"));
-  requireManager(actor);
+  requireManageable(actor, preview);
   if (preview.status !== "active") return redirect(pathTo(`/previews/${preview.id}`, view));
   return revokePreviewPage(actor, view, preview, { from: query.from === "list" ? "list" : "page" });
 });
@@ -82,9 +81,10 @@ reads.get("/links/:id/revoke", async (c) => {
   const query = queryOf(c.req.url);
   const place = { ...viewOf(query), cursor: cursorOf(query.cursor) };
   const link = await manage("getLinkWithMaker", c.req.param("id"));
-  requireManager(actor);
+  const preview = await manage("getPreviewOutlook", link.previewId);
+  requireManageable(actor, preview);
   if (link.status !== "active") return redirect(pathTo(`/previews/${link.previewId}`, { ...place, link: link.id }));
-  return revokeLinkPage(actor, place, await manage("getPreviewOutlook", link.previewId), link);
+  return revokeLinkPage(actor, place, preview, link);
 });
 
 reads.get("/routes/:label", async (c) => {

@@ -95,12 +95,14 @@ td:first-child{grid-column:1/-1}
 td+td[data-label]::before{content:attr(data-label);display:block;color:var(--soft);font-size:.75rem}
 td.actions{position:absolute;top:1px;right:0;width:auto}
 .name{max-width:calc(100% - 8.5rem)}
+.key-name{display:block;padding-right:4.5rem}
 .columns{flex-direction:column}
 .tasks{flex:none}
 }
 @media(max-width:46rem){
 .bar,.wide{padding-inline:.75rem}
-.bar nav{margin-left:auto}
+.bar{column-gap:.5rem}
+.bar nav{gap:.75rem;margin-left:auto;font-size:.875rem}
 .bar form{flex:1 0 100%;justify-content:space-between;margin:0;border-top:1px solid var(--line)}
 tr{grid-template-columns:repeat(2,minmax(0,1fr));font-size:.875rem}
 .outlooks td:is(:nth-child(2),:nth-child(3))::before{content:none}

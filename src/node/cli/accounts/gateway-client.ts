@@ -1,10 +1,11 @@
 import { InvalidArgumentError, Option } from "commander";
 import { GUEST_ADDRESS } from "../../../client/guest.ts";
-import { Porthole, PortholeGuest } from "../../../client/index.ts";
+import { Porthole, PortholeApiError, PortholeGuest } from "../../../client/index.ts";
 import { isLoopbackHost, parseHttpUrl } from "../../../core/http/hosts.ts";
+import { fromNow } from "../../../core/time/relative-time.ts";
 import { formatHostPort, type HostPort, nodeFetch } from "../../io/net.ts";
 import { parseAddress, UsageError } from "../terminal/options.ts";
-import { type Login, readLogin } from "./saved-login.ts";
+import { type Login, readLogin, type SavedLogin } from "./saved-login.ts";
 
 /** From the environment, or else from `porthole login`. A token is never a flag: argv is public. */
 export function findGateway(named?: string): Record<keyof Login, string | undefined> {
@@ -13,7 +14,15 @@ export function findGateway(named?: string): Record<keyof Login, string | undefi
   const saved = url && token ? undefined : readLogin();
   // A saved token goes to its own gateway, and to no other.
   const same = !url || (!!saved && parseHttpUrl(url)?.origin === parseHttpUrl(saved.url)?.origin);
+  if (!token && same && saved) refuseExpired(saved);
   return { url: url ?? saved?.url, token: token ?? (same ? saved?.token : undefined) };
+}
+
+/** The gateway would only say that the token is not valid. */
+function refuseExpired({ url, expiresAt }: SavedLogin): void {
+  if (!expiresAt || !(Date.parse(expiresAt) <= Date.now())) return;
+  const message = `The key of your login expired ${fromNow(expiresAt)}. Run: porthole login ${url}`;
+  throw new PortholeApiError(401, "unauthenticated", message);
 }
 
 export function requireGateway(): Login {

@@ -9,20 +9,25 @@ export interface Login {
   token: string;
 }
 
+export interface SavedLogin extends Login {
+  /** The end of its key, if that has one. */
+  expiresAt?: string | undefined;
+}
+
 export function loginPath(): string {
   return join(process.env.XDG_CONFIG_HOME || join(homedir(), ".config"), "porthole", "login.json");
 }
 
-export function readLogin(): Login | undefined {
+export function readLogin(): SavedLogin | undefined {
   const path = loginPath();
   if (!existsSync(path)) return undefined;
-  const { url, token } = (readJsonFile(path) ?? {}) as Partial<Login>;
-  if (typeof url === "string" && typeof token === "string") return { url: url.trim(), token: token.trim() };
+  const { url, token, expiresAt } = (readJsonFile(path) ?? {}) as Partial<SavedLogin>;
+  if (typeof url === "string" && typeof token === "string") return { url: url.trim(), token: token.trim(), expiresAt };
   throw new FileError(`${path} has no url and token. Run porthole login again.`);
 }
 
 /** Into a new file, so that it is private from its first byte, whatever was there before. */
-export function saveLogin(login: Login): void {
+export function saveLogin(login: SavedLogin): void {
   const path = loginPath();
   const fresh = `${path}.${randomName(6)}`;
   try {

@@ -35,7 +35,9 @@ function subjectOf({ action, target, detail }: AuditEvent): Markup {
   return html`<strong>${action}</strong>${note(html`${detail.label && `${detail.label} · `}${id}`)}`;
 }
 
-function detailsOf({ detail }: AuditEvent): Markup | null {
+function detailsOf({ action, sandboxId, detail }: AuditEvent): Markup | null {
+  if (action === "preview.moved")
+    return html`from ${detail.fromSandboxId}, port ${detail.fromPort}, to ${sandboxId}, port ${detail.port}`;
   const parts = Object.entries(detail).filter(([name]) => name !== "label");
   const shown = (name: string, value: unknown): string =>
     name === "expiresAt" ? clockTime(String(value)) : String(value);

@@ -35,13 +35,12 @@ export function overviewPage(actor: Actor, view: View, overview: Overview): Resp
 ${content}${pager(HEADINGS[name].toLowerCase(), view[name], list.nextCursor, pathAt)}</section>`;
   };
   const previewRows = outlookTable(
-    actor,
     view,
     "Preview",
     withEnded(previews.items, ended),
     whyEmpty(actor, view, "previews"),
   );
-  const routeRows = outlookTable(actor, view, "Route", routes.items, "");
+  const routeRows = outlookTable(view, "Route", routes.items, "");
   const sandboxRows = table(sandboxes.items, SANDBOX_COLUMNS, { none: whyEmpty(actor, view, "sandboxes") });
   // Most gateways have no controller, and their overview need not say so.
   return consolePage(

@@ -1,5 +1,5 @@
 import { html } from "hono/html";
-import { type Actor, roleOf } from "../../../core/access/actor.ts";
+import type { Actor } from "../../../core/access/actor.ts";
 import type { List } from "../../../core/api/types.ts";
 import type { Markup } from "../../pages/layout.ts";
 import type { LinkWithMaker, PreviewOutlook } from "../context.ts";
@@ -25,18 +25,19 @@ const LINK_STATES = { active: "Active", revoked: "Revoked", expired: "Expired" }
 
 export function previewPage(actor: Actor, view: View, details: PreviewDetails): Response {
   const { preview, news } = details;
-  const manages = roleOf(actor) === "manager" && preview.status === "active";
+  const manages = preview.manageable && preview.status === "active";
   const metadata = Object.entries(preview.metadata).map(([name, value]) => html`<div>${name}: ${value}</div>`);
   const summary = summaryOf(actor, preview, [
     ["May be called from", preview.allowedOrigins?.join(", ")],
     ["May be framed by", preview.embedOrigins?.join(", ")],
     ["Metadata", metadata.length > 0 ? html`${metadata}` : null],
+    ["Made by", preview.createdBy && actorInWords(preview.createdBy)],
     ["Made", html`${time(preview.createdAt)}, as <code>${preview.id}</code>`],
   ]);
   return consolePage(
     actor,
     preview.label,
-    html`${backLink(pathTo("/", view), "Back to the overview")}${titleOf(actor, preview)}${newsOf(preview, news)}
+    html`${backLink(pathTo("/", view), "Back to the overview")}${titleOf(preview)}${newsOf(preview, news)}
 <div class="columns">${summary}${manages && actionsOn(preview, view)}</div>${linksOf(details, view, manages)}`,
     { script: news.secret && COPY_SCRIPT },
   );

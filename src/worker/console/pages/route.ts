@@ -11,7 +11,7 @@ export function routePage(actor: Actor, view: View, route: RouteOutlook): Respon
   return consolePage(
     actor,
     route.label,
-    html`${backLink(pathTo("/", view), "Back to the overview")}${titleOf(actor, route)}
+    html`${backLink(pathTo("/", view), "Back to the overview")}${titleOf(route)}
 ${summaryOf(actor, route, [["Synced by", source]])}`,
   );
 }

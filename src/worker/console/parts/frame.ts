@@ -1,6 +1,7 @@
 import { html } from "hono/html";
 import { type Actor, roleOf } from "../../../core/access/actor.ts";
 import { LOGO, type Markup, type Page, renderPage } from "../../pages/layout.ts";
+import { hasOwnKeys } from "../context.ts";
 import { CONSOLE_STYLE } from "../style.ts";
 
 export function consolePage(actor: Actor, title: string, content: Markup, more: Partial<Page> = {}): Response {
@@ -12,7 +13,7 @@ export function consolePage(actor: Actor, title: string, content: Markup, more: 
     wide: true,
     style: CONSOLE_STYLE,
     body: html`<header><div class="bar"><span class="brand">${LOGO}<strong>Porthole</strong></span>
-<nav aria-label="Console">${tab("/", "Overview")}${tab("/audit", "Audit trail")}</nav>
+<nav aria-label="Console">${tab("/", "Overview")}${tab("/audit", "Audit trail")}${hasOwnKeys(actor) && tab("/keys", "Your keys")}</nav>
 <form method="post" action="/logout"><span class="soft">${whoIs(actor)} · ${roleOf(actor)}</span>
 <button class="plain">Sign out</button></form></div></header><main class="wide">${content}</main>`,
   });

@@ -1,7 +1,6 @@
 // The overview's tables.
 import { html } from "hono/html";
 import { portList } from "../../../client/wording.ts";
-import { type Actor, roleOf } from "../../../core/access/actor.ts";
 import type { Sandbox, SkippedRoute } from "../../../core/api/types.ts";
 import type { Markup } from "../../pages/layout.ts";
 import { isPreview, type Outlook } from "../context.ts";
@@ -10,14 +9,14 @@ import { audienceInBrief } from "./audience.ts";
 import { opener } from "./open.ts";
 import { endInBrief, stateOf } from "./state.ts";
 import { type Column, table } from "./table.ts";
-import { badge, counted, note, ownerOf, time } from "./words.ts";
+import { actorInWords, badge, counted, note, ownerOf, time } from "./words.ts";
 
 export const SANDBOX_COLUMNS: Column<Sandbox>[] = [
   ["Sandbox", ({ id }) => html`<strong>${id}</strong>`],
   ["Now", sandboxState],
   ["Last visit", ({ lastActiveAt }) => time(lastActiveAt)],
   ["Ends", ({ endedAt, expiresAt }) => time(endedAt ?? expiresAt) ?? "No end set"],
-  ["Org", ownerOf],
+  ["Org", (sandbox) => html`${ownerOf(sandbox)}${madeBy(sandbox)}`],
 ];
 
 export const SKIPPED_COLUMNS: Column<SkippedRoute>[] = [
@@ -26,22 +25,24 @@ export const SKIPPED_COLUMNS: Column<SkippedRoute>[] = [
   ["Source", ({ source }) => source],
 ];
 
-export function outlookTable(
-  actor: Actor,
-  view: View,
-  heading: string,
-  items: Outlook[],
-  none: Markup | string,
-): Markup {
+export function outlookTable(view: View, heading: string, items: Outlook[], none: Markup | string): Markup {
   const columns: Column<Outlook>[] = [
-    [heading, (item) => identityOf(actor, view, item)],
+    [heading, (item) => identityOf(view, item)],
     ["Who can open it", audienceInBrief],
     ["Now", stateOf],
     ["Ends", endInBrief],
-    ["Org", (item) => html`${ownerOf(item)}${note(`${item.sandboxId}, port ${portList(item)}`)}`],
+    [
+      "Org",
+      (item) =>
+        html`${ownerOf(item)}${note(`${item.sandboxId}, port ${portList(item)}`)}${isPreview(item) && madeBy(item)}`,
+    ],
   ];
   const idOf = (item: Outlook): string => (isPreview(item) ? item.id : `route-${item.label}`);
-  return html`<div class="outlooks">${table(items, columns, { none, idOf, actions: (item) => actionsOn(actor, view, item) })}</div>`;
+  return html`<div class="outlooks">${table(items, columns, { none, idOf, actions: (item) => actionsOn(view, item) })}</div>`;
+}
+
+function madeBy({ createdBy }: { createdBy: string | null }): Markup | null {
+  return note(createdBy && `by ${actorInWords(createdBy)}`);
 }
 
 function pageOf(item: Outlook, view: View): string {
@@ -49,16 +50,15 @@ function pageOf(item: Outlook, view: View): string {
 }
 
 /** A name that cannot open its preview leads to the page that says why. */
-function identityOf(actor: Actor, view: View, item: Outlook): Markup {
-  const name =
-    opener(actor, item, item.label, "name") ?? html`<a class="name" href="${pageOf(item, view)}">${item.label}</a>`;
+function identityOf(view: View, item: Outlook): Markup {
+  const name = opener(item, item.label, "name") ?? html`<a class="name" href="${pageOf(item, view)}">${item.label}</a>`;
   const about = isPreview(item) ? item.description : `Synced by ${item.source}`;
   return html`${name}${about && html`<div class="about">${about}</div>`}${note(item.url)}`;
 }
 
-function actionsOn(actor: Actor, view: View, item: Outlook): Markup {
+function actionsOn(view: View, item: Outlook): Markup {
   const details = html`<a class="plain" href="${pageOf(item, view)}" aria-label="Details of ${item.label}">Details</a>`;
-  if (!isPreview(item) || item.status !== "active" || roleOf(actor) !== "manager") return details;
+  if (!isPreview(item) || item.status !== "active" || !item.manageable) return details;
   const revoke = pathTo(`/previews/${item.id}/revoke`, { ...view, from: "list" });
   return html`${details}<a class="plain" href="${revoke}" aria-label="Revoke ${item.label}">Revoke</a>`;
 }

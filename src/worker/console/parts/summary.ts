@@ -11,10 +11,10 @@ import { endInFull, hasEnded, stateOf } from "./state.ts";
 import { facts } from "./table.ts";
 import { note, ownerOf } from "./words.ts";
 
-export function titleOf(actor: Actor, item: Outlook): Markup {
+export function titleOf(item: Outlook): Markup {
   const description = isPreview(item) && item.description;
   return html`<div class="heading"><div><h1>${item.label}</h1>${description && html`<p class="soft">${description}</p>`}</div>
-${opener(actor, item, "Open", "button")}</div>`;
+${opener(item, "Open", "button")}</div>`;
 }
 
 export function summaryOf(actor: Actor, item: Outlook, more: Parameters<typeof facts>[0]): Markup {
