@@ -30,7 +30,7 @@ export function keysPage(actor: Actor, keys: ApiKey[], { api, oneIsGone }: KeysV
     actor,
     "Your keys",
     html`<div class="heading top"><div><h1>Your keys</h1>
-<p class="soft">Revoking a key ends what was shared with it. When a key only expires, its shares go on.</p></div></div>
+<p class="soft">Revoking a key ends what was shared with it. Otherwise your shares go on until a week after your last key has expired.</p></div></div>
 ${oneIsGone && notice(html`<p><strong>That key is no longer among yours.</strong> What was shared with it has ended.</p>`)}
 ${table(keys, COLUMNS, { none, actions })}`,
   );

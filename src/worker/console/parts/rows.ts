@@ -12,11 +12,11 @@ import { type Column, table } from "./table.ts";
 import { actorInWords, badge, counted, note, ownerOf, time } from "./words.ts";
 
 export const SANDBOX_COLUMNS: Column<Sandbox>[] = [
-  ["Sandbox", ({ id }) => html`<strong>${id}</strong>`],
+  ["Sandbox", (sandbox) => html`<strong>${sandbox.id}</strong>${madeBy(sandbox)}`],
   ["Now", sandboxState],
   ["Last visit", ({ lastActiveAt }) => time(lastActiveAt)],
   ["Ends", ({ endedAt, expiresAt }) => time(endedAt ?? expiresAt) ?? "No end set"],
-  ["Org", (sandbox) => html`${ownerOf(sandbox)}${madeBy(sandbox)}`],
+  ["Org", ownerOf],
 ];
 
 export const SKIPPED_COLUMNS: Column<SkippedRoute>[] = [
@@ -31,11 +31,7 @@ export function outlookTable(view: View, heading: string, items: Outlook[], none
     ["Who can open it", audienceInBrief],
     ["Now", stateOf],
     ["Ends", endInBrief],
-    [
-      "Org",
-      (item) =>
-        html`${ownerOf(item)}${note(`${item.sandboxId}, port ${portList(item)}`)}${isPreview(item) && madeBy(item)}`,
-    ],
+    ["Org", (item) => html`${ownerOf(item)}${note(`${item.sandboxId}, port ${portList(item)}`)}`],
   ];
   const idOf = (item: Outlook): string => (isPreview(item) ? item.id : `route-${item.label}`);
   return html`<div class="outlooks">${table(items, columns, { none, idOf, actions: (item) => actionsOn(view, item) })}</div>`;
@@ -53,7 +49,7 @@ function pageOf(item: Outlook, view: View): string {
 function identityOf(view: View, item: Outlook): Markup {
   const name = opener(item, item.label, "name") ?? html`<a class="name" href="${pageOf(item, view)}">${item.label}</a>`;
   const about = isPreview(item) ? item.description : `Synced by ${item.source}`;
-  return html`${name}${about && html`<div class="about">${about}</div>`}${note(item.url)}`;
+  return html`${name}${about && html`<div class="about">${about}</div>`}${note(item.url)}${isPreview(item) && madeBy(item)}`;
 }
 
 function actionsOn(view: View, item: Outlook): Markup {
