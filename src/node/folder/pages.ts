@@ -3,10 +3,10 @@ import type { ServerResponse } from "node:http";
 import { html, raw } from "hono/html";
 import type { Listing } from "./listing.ts";
 
-const STYLE = `:root{color-scheme:light dark;font:1rem/1.5 system-ui,sans-serif}
+const STYLE = `:root{color-scheme:light dark;background:Canvas;color:CanvasText;font:1rem/1.5 system-ui,sans-serif}
 main{max-width:44rem;margin:2rem auto;padding:0 1rem;overflow-wrap:anywhere}
 h1{font-size:1.4rem}ul{list-style:none;padding:0}li{border-top:1px solid #8884}
-li a{display:block;padding:.6rem .25rem;text-decoration:none}li a:hover{background:#8882}`;
+li a{display:block;padding:.7rem .25rem;text-decoration:none}li a:hover{background:#8882}`;
 
 const FAILED: [string, string] = ["This file could not be read", "Try again in a moment."];
 const REFUSALS: Record<number, [title: string, text: string]> = {
