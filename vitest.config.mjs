@@ -1,12 +1,17 @@
+import { fileURLToPath } from "node:url";
 import { cloudflareTest } from "@cloudflare/vitest-plugin";
 import { defineConfig } from "vitest/config";
 import { pageScriptDefinition } from "./scripts/lib/page-script.mjs";
 import { COMPATIBILITY_DATE, COMPATIBILITY_FLAGS, OBJECT_BINDINGS } from "./src/node/serve/workerd-config.ts";
 import { PATIENCE } from "./test/support/patience.js";
+import { Sequencer } from "./test/support/sequencer.js";
 
 // Nothing here may call out.
 process.env.WRANGLER_SEND_METRICS = "false";
 process.env.CLOUDFLARE_CF_FETCH_ENABLED = "false";
+
+// Every test file, and every start of the command line, is a new process that would compile the same code again.
+process.env.NODE_COMPILE_CACHE ??= fileURLToPath(new URL("node_modules/.cache/compiled", import.meta.url));
 
 const inWorkerd = cloudflareTest({
   main: "src/worker/index.ts",
@@ -27,7 +32,9 @@ const inWorkerd = cloudflareTest({
 
 export default defineConfig({
   test: {
-    maxWorkers: 3,
+    // Tests wait a good deal, so it takes this many to keep two processors busy.
+    maxWorkers: 4,
+    sequence: { sequencer: Sequencer },
     onConsoleLog: (line) => !line.includes('"event":"request"'),
     projects: [
       {
