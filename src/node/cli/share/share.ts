@@ -1,4 +1,5 @@
 import { PortholeApiError } from "../../../client/index.ts";
+import { urlToOpen } from "../../../client/wording.ts";
 import { Connector, type ConnectorOptions } from "../../connector/connector.ts";
 import { checkApp } from "../../connector/ports/app-check.ts";
 import { findListeners } from "../../connector/ports/listening.ts";
@@ -84,7 +85,7 @@ export class Share {
   }
 
   /** Prints the link, and what goes with it. `aside` leaves standard output alone. */
-  announce({ name = this.describePorts(), aside = false }: { name?: string | undefined; aside?: boolean }): void {
+  announce({ name = this.#describePorts(), aside = false }: { name?: string | undefined; aside?: boolean }): void {
     if (this.signal.aborted) return;
     this.#isAnnounced = true;
     const { shareUrl, shareExpiresAt, pin, warning } = this.#opened.preview;
@@ -96,7 +97,13 @@ export class Share {
     note(`Sharing ${name}. Ctrl-C ends ${this.#options.keep ? "this run" : "it"}.`);
   }
 
-  describePorts(): string {
+  /** With the link again, since a server that starts late may have cleared the screen. */
+  announceMove(): void {
+    const link = urlToOpen({ ...this.#preview.current, shareUrl: this.#opened.preview.shareUrl });
+    note(`Now sharing ${this.#describePorts()}, at the same link: ${link}`);
+  }
+
+  #describePorts(): string {
     return this.ports.map((port) => `localhost:${port}`).join(" and ");
   }
 

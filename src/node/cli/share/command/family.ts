@@ -17,7 +17,7 @@ interface Process {
  */
 export class Family {
   /** The variable's name is its own, so that a share within a share keeps both. */
-  readonly mark: string = `PORTHOLE_RUN_${randomName(16).toUpperCase()}`;
+  readonly mark: string = `PORTHOLE_SHARE_${randomName(16).toUpperCase()}`;
   readonly environment: Record<string, string> = { [this.mark]: "1" };
   readonly #members = new Map<number, string>();
   #strangers = new Set<number>();

@@ -14,7 +14,7 @@ export async function followPorts(share: Share, servers: OwnServers): Promise<vo
   const { signal } = share;
   const choice = new PortChoice();
   const hint = setTimeout(() => {
-    if (!signal.aborted)
+    if (!signal.aborted && !servers.hasOpenPorts)
       note("The command has opened no web server yet. If Docker opens it, name its port before the --.");
   }, HINT_AFTER_MS);
   let shared: string | undefined;
@@ -35,7 +35,7 @@ export async function followPorts(share: Share, servers: OwnServers): Promise<vo
       continue;
     }
     if (shared === undefined) share.announce({ aside: true });
-    else if (wanted !== shared && !signal.aborted) note(`Now sharing ${share.describePorts()}, at the same link.`);
+    else if (wanted !== shared && !signal.aborted) share.announceMove();
     shared = wanted;
   }
 }

@@ -23,6 +23,10 @@ export class OwnServers {
     this.#named = named;
   }
 
+  get hasOpenPorts(): boolean {
+    return this.#own.size > 0;
+  }
+
   /** Those that listen now, and have been found fit to share. */
   async look(): Promise<Server[]> {
     const listeners = (await findListeners()) ?? [];
