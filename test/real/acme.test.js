@@ -8,6 +8,7 @@ import { realPart } from "../../scripts/lib/real-parts.mjs";
 import { signedSender } from "../../src/node/serve/bucket.ts";
 import { DOMAIN, startAcmeNode, ZONE } from "../support/acme.js";
 import { startBucket } from "../support/bucket.js";
+import { makeCertificate } from "../support/certificate.js";
 import { freeDnsPort, startResolver } from "../support/dns.js";
 import { scratch } from "../support/gateway.js";
 import { startPebble } from "./pebble.js";
@@ -67,6 +68,29 @@ test("a renewal that fails keeps the old certificate, shows, and succeeds once t
   expect(await servedSerial(node, pebble)).not.toBe(first);
   expect(await node.failures()).toBe(0);
   expect(await node.warnings()).toEqual([]);
+});
+
+test.for(["/finalize-order/", "/certZ/"])("an outage at %s costs no second order", async (path) => {
+  const { pebble, serve } = await delegated();
+  let failuresLeft = 2;
+  pebble.fails = (url) => url.startsWith(path) && failuresLeft-- > 0;
+  await (await serve()).waitFor(/Listening on https/);
+  expect(failuresLeft).toBeLessThan(0);
+  expect(pebble.orders()).toBe(1);
+});
+
+test("a node leaves alone a certificate that another has got since, from another authority", async () => {
+  const { pebble, serve } = await delegated();
+  pebble.away = true;
+  const node = await serve();
+  await node.waitFor(/cannot be reached/);
+  const { cert: chain, key } = await makeCertificate([`*.${DOMAIN}`]);
+  const issued = { domain: DOMAIN, directory: "https://127.0.0.1:1/dir", chain, key, renewAt: Date.now() + 1e9 };
+  await node.waitFor(/cannot be reached[\s\S]*cannot be reached/);
+  writeFileSync(join(node.data, "acme/state.json"), JSON.stringify({ issued }));
+  pebble.away = false;
+  await node.waitFor(/from a node with another domain or PORTHOLE_ACME_DIRECTORY/);
+  expect(pebble.orders()).toBe(0);
 });
 
 test("a failed validation is named, and not repeated for minutes", async () => {

@@ -1,6 +1,6 @@
 // Pebble is Let's Encrypt's own authority for tests.
 import { writeFileSync } from "node:fs";
-import net from "node:net";
+import https from "node:https";
 import { join } from "node:path";
 import { expect, onTestFinished } from "vitest";
 import { freePort, listenOn, start } from "../../scripts/lib/processes.mjs";
@@ -11,7 +11,7 @@ import { send } from "../support/http.js";
 
 /** `dnsServer` is where it looks for the proof. `config` adds to its configuration. */
 export async function startPebble(dnsServer, config = {}) {
-  const { cert, certFile, keyFile } = await makeCertificate(["127.0.0.1", "localhost"]);
+  const { cert, key, certFile, keyFile } = await makeCertificate(["127.0.0.1", "localhost"]);
   const [port, managementPort] = [await freePort(), await freePort()];
   const folder = scratch();
   const listeners = { listenAddress: `127.0.0.1:${port}`, managementListenAddress: `127.0.0.1:${managementPort}` };
@@ -31,18 +31,21 @@ export async function startPebble(dnsServer, config = {}) {
   writeFileSync(trusted, `${cert}\n${root}`);
 
   // The way to it, which a test can cut without Pebble forgetting its root.
-  const door = net.createServer((near) => {
-    if (pebble.away) return near.destroy();
-    const far = net.connect(port, "127.0.0.1").on("error", () => near.destroy());
-    near.on("data", () => pebble.away && near.destroy());
-    near
-      .on("error", () => far.destroy())
-      .pipe(far)
-      .pipe(near);
+  const door = https.createServer({ cert, key }, (request, response) => {
+    const { method, url, headers } = request;
+    if (pebble.away) return request.socket.destroy();
+    if (pebble.fails(url)) return response.writeHead(503).end();
+    const options = { host: "127.0.0.1", port, method, path: url, headers, ca: cert, agent: false };
+    const onward = https.request(options, (answer) =>
+      answer.pipe(response.writeHead(answer.statusCode, answer.headers)),
+    );
+    request.pipe(onward.on("error", () => response.destroy()));
   });
-  onTestFinished(() => void door.close());
+  onTestFinished(() => door.close().closeAllConnections());
   const pebble = {
     away: false,
+    /** Whether a path gets 503. */
+    fails: () => false,
     root,
     env: { PORTHOLE_ACME_DIRECTORY: `https://127.0.0.1:${await listenOn(door)}/dir`, NODE_EXTRA_CA_CERTS: trusted },
     orders: () => program.output.match(/Added order/g)?.length ?? 0,

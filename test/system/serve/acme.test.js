@@ -6,7 +6,7 @@ import net from "node:net";
 import packet from "dns-packet";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { listenOn } from "../../../scripts/lib/processes.mjs";
-import { followAliases, nameServersOf, resolverAt } from "../../../src/node/serve/acme/lookups.ts";
+import { locate, resolverAt } from "../../../src/node/serve/acme/lookups.ts";
 import { renewalTime } from "../../../src/node/serve/acme/renewal.ts";
 import { DOMAIN, startAcmeNode, ZONE } from "../../support/acme.js";
 import { makeCertificate } from "../../support/certificate.js";
@@ -141,17 +141,30 @@ test("bad settings are all named at once, and no key is quoted", async () => {
   expect(node.stderr).not.toContain("my secret key");
 });
 
-test("a hook's record is looked for at the name servers of the zone that its alias leads to", async () => {
-  const { address } = await startResolver([
-    { name: ZONE, type: "CNAME", data: "proof.deep.other.test" },
+describe("a hook's record is looked for", () => {
+  const ZONES = [
+    { name: DOMAIN, type: "NS", data: "ns1.other.test" },
     { name: "other.test", type: "NS", data: "ns1.other.test" },
     { name: "other.test", type: "NS", data: "ns2.other.test" },
     { name: "ns1.other.test", type: "A", data: "127.0.0.11" },
     { name: "ns2.other.test", type: "A", data: "127.0.0.12" },
-  ]);
-  const target = await followAliases(resolverAt(address), ZONE);
-  expect(target).toBe("proof.deep.other.test");
-  expect(await nameServersOf(resolverAt(address), target)).toEqual(["127.0.0.11", "127.0.0.12"]);
+  ];
+  const ALIAS = { name: ZONE, type: "CNAME", data: "proof.deep.other.test" };
+
+  async function locateWith({ remembered, inZone }) {
+    const [resolver, nameServer] = [await startResolver([...ZONES, ...remembered]), await startResolver(inZone)];
+    return locate(resolverAt(resolver.address), ZONE, () => resolverAt(nameServer.address));
+  }
+
+  test("at the name servers of the zone that its alias leads to", async () => {
+    const found = await locateWith({ remembered: [], inZone: [ALIAS] });
+    expect(found).toEqual({ target: ALIAS.data, servers: ["127.0.0.11", "127.0.0.12"] });
+  });
+
+  test("not where a wildcard led before the record was set", async () => {
+    const found = await locateWith({ remembered: [ALIAS], inZone: [] });
+    expect(found).toEqual({ target: ZONE, servers: ["127.0.0.11"] });
+  });
 });
 
 test.for([

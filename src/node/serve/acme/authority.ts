@@ -1,6 +1,7 @@
 // The conversation with the certificate authority: https://www.rfc-editor.org/rfc/rfc8555#section-7.4
 import { X509Certificate } from "node:crypto";
 import acme from "acme-client";
+import { backoff, sleep } from "../../../core/time/deadline.ts";
 import { nodeFetch } from "../../io/net.ts";
 import { AcmeFailure } from "./failures.ts";
 import type { Prover } from "./prover.ts";
@@ -9,6 +10,7 @@ import type { AcmeSettings } from "./settings.ts";
 import type { Issued } from "./state.ts";
 
 const REQUEST_TIMEOUT_MS = 30_000;
+const COLLECT_MS = 30 * 60_000;
 /** How the library waits for a validation or an order: about five minutes in all. */
 const POLLING = { backoffAttempts: 35, backoffMin: 250, backoffMax: 10_000 };
 
@@ -49,9 +51,7 @@ export async function orderCertificate(settings: AcmeSettings, accountKey: strin
   const key = await makeKey();
   const [, request] = await acme.crypto.createCsr({ altNames: [name] }, key);
   await judged(client.waitForValidStatus(order));
-  const chain = await judged(
-    client.finalizeOrder(order, request).then((finalized) => client.getCertificate(finalized)),
-  );
+  const chain = await collect(client, order, request);
   return { domain, directory, chain, key, renewAt: renewalTime(new X509Certificate(chain), Date.now()) };
 }
 
@@ -80,6 +80,22 @@ async function prove(client: acme.Client, authorization: acme.Authorization, pro
     await judged(client.completeChallenge(challenge));
     await judged(client.waitForValidStatus(challenge));
   });
+}
+
+/** From here on the authority may have issued a certificate, and it gives few a week. So an outage is sat out on this order. */
+async function collect(client: acme.Client, order: acme.Order, request: Buffer): Promise<string> {
+  const deadline = Date.now() + COLLECT_MS;
+  for (let attempt = 0; ; attempt++) {
+    try {
+      const current = await judged(client.getOrder(order));
+      const finalized = current.status === "ready" ? await judged(client.finalizeOrder(current, request)) : current;
+      return await judged(client.getCertificate(finalized));
+    } catch (error) {
+      const { kind, message, retryAfterMs } = error as AcmeFailure;
+      if (kind !== "outage" || Date.now() > deadline) throw new AcmeFailure("refusal", message, retryAfterMs);
+      await sleep(backoff(attempt, 1000, 60_000));
+    }
+  }
 }
 
 async function exchange(url: string, init: RequestInit): Promise<{ response: Response; text: string }> {

@@ -15,7 +15,7 @@ const MAX_WAITING = 256;
 export type Responder = (query: Buffer) => Promise<Buffer | undefined>;
 
 /** Listens until the process ends. */
-export async function serveDns(address: HostPort, respond: Responder): Promise<void> {
+export async function serveDns(address: HostPort, respond: Responder, warn: (problem: string) => void): Promise<void> {
   const bounded = withinLimits(respond);
   try {
     await listenOnBoth(address, bounded);
@@ -24,6 +24,7 @@ export async function serveDns(address: HostPort, respond: Responder): Promise<v
     // systemd-resolved holds port 53 on 127.0.0.53, which keeps others from "every interface" but not from each.
     const results = await Promise.allSettled(ownAddresses().map((host) => listenOnBoth({ ...address, host }, bounded)));
     if (results.every(({ status }) => status === "rejected")) throw error;
+    for (const result of results) if (result.status === "rejected") warn(result.reason.message);
   }
 }
 

@@ -2,7 +2,7 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { sleep } from "../../../core/time/deadline.ts";
-import { canCheckDns, findMismatch, followAliases, nameServersOf, resolverAt } from "./lookups.ts";
+import { canCheckDns, findMismatch, hasLocalAuthority, locate, resolverAt } from "./lookups.ts";
 import type { Prover } from "./prover.ts";
 import { type AcmeSettings, challengeName } from "./settings.ts";
 
@@ -43,24 +43,32 @@ async function runHook(command: string, action: "present" | "cleanup", name: str
   throw new Error(`The --acme-hook ${how} on "${action}".`);
 }
 
-/** Asks the zone's own servers, since a resolver that is asked too early remembers that there was no record. */
 async function awaitRecord(
-  { resolver }: AcmeSettings,
+  settings: AcmeSettings,
   name: string,
   value: string,
   note: (line: string) => void,
 ): Promise<void> {
-  const target = await followAliases(resolverAt(resolver), name);
-  const servers = resolver ? [resolver] : await nameServersOf(resolverAt(undefined), target);
-  if (servers.length === 0) throw new Error(`No name server was found for ${target}. Is the domain in DNS?`);
   const deadline = Date.now() + PROPAGATION_MINUTES * 60_000;
   for (let round = 0; ; round++) {
-    const mismatches = await Promise.all(servers.map((server) => findMismatch(resolverAt(server), target, value)));
-    const index = mismatches.findIndex(Boolean);
-    if (index < 0) return;
-    const lacking = `the hook's TXT record for ${target} at ${servers[index]} (${mismatches[index]})`;
-    if (Date.now() > deadline) throw new Error(`Waited ${PROPAGATION_MINUTES} minutes for ${lacking}.`);
-    if (round === 0) note(`Waiting for ${lacking}.`);
+    const lacking = await findLacking(settings, name, value);
+    if (!lacking) return;
+    if (Date.now() > deadline)
+      throw new Error(`Waited ${PROPAGATION_MINUTES} minutes for the hook's TXT record ${lacking}.`);
+    if (round === 0) note(`Waiting for the hook's TXT record ${lacking}.`);
     await sleep(POLL_MS);
   }
+}
+
+/** Asks the zone's own servers, since a resolver that is asked too early remembers that there was no record. */
+async function findLacking(settings: AcmeSettings, name: string, value: string): Promise<string | undefined> {
+  const { resolver } = settings;
+  const { target, servers } =
+    resolver && hasLocalAuthority(settings)
+      ? { target: name, servers: [resolver] }
+      : await locate(resolverAt(resolver), name);
+  if (servers.length === 0) return `for ${target}, whose name servers were not found`;
+  const mismatches = await Promise.all(servers.map((server) => findMismatch(resolverAt(server), target, value)));
+  const index = mismatches.findIndex(Boolean);
+  return index < 0 ? undefined : `for ${target} at ${servers[index]} (${mismatches[index]})`;
 }

@@ -32,7 +32,7 @@ export async function prepareAcme({
 }: AcmeNode): Promise<CertificateKeeper> {
   const { data, acmeHook, dnsAddr = DNS_ADDRESS } = options;
   const state = new SharedState(cluster ? bucketStorage(cluster) : fileStorage(join(data, "acme", "state.json")));
-  const prover = acmeHook ? hookProver(acmeHook, settings, note) : await startResponder(dnsAddr, settings, state);
+  const prover = acmeHook ? hookProver(acmeHook, settings, note) : await startResponder(dnsAddr, settings, state, note);
   const keeper = new CertificateKeeper({
     settings,
     state,

@@ -6,12 +6,13 @@ import { writePrivateFile } from "../../io/private-file.ts";
 import { type KeypairFiles, loadKeypair } from "../certificate.ts";
 import type { NodeWarnings } from "../warnings.ts";
 import { type Attempt, attemptCertificate } from "./attempt.ts";
-import { countFailures } from "./failures.ts";
+import { countFailures, type Failures } from "./failures.ts";
 import type { AcmeState, Issued } from "./state.ts";
 
 const SOONEST_MS = 1000;
 const LATEST_MS = 60_000;
 const AFTER_TROUBLE_MS = 5000;
+const OTHER_SETTINGS = "The cluster's certificate is from a node with another domain or PORTHOLE_ACME_DIRECTORY.";
 
 export interface KeeperOptions extends Omit<Attempt, "onTrouble"> {
   files: KeypairFiles;
@@ -25,6 +26,8 @@ export class CertificateKeeper {
   #failures = 0;
   #said: string | undefined;
   #hasTried = false;
+  /** What was stored when this process started. */
+  #inherited: AcmeState | undefined;
 
   constructor(options: KeeperOptions) {
     this.#options = options;
@@ -61,6 +64,7 @@ export class CertificateKeeper {
     const { state } = this.#options;
     const isDue = (now: AcmeState): boolean => this.#dueAt(now) <= Date.now();
     let current = await state.read();
+    this.#inherited ??= current;
     if (isDue(current)) {
       // What is stored may be all that this node needs to start.
       this.#install(current);
@@ -75,11 +79,17 @@ export class CertificateKeeper {
   }
 
   #dueAt({ issued, failures }: AcmeState): number {
-    const { settings, settingsDigest } = this.#options;
-    const fits = issued?.domain === settings.domain && issued.directory === settings.directory;
+    const { settingsDigest } = this.#options;
+    // Nodes that differ in their settings, as during an update, must not replace each other's certificate in turns.
+    const stands = issued && (this.#fits(issued) || issued.chain !== this.#inherited?.issued?.chain);
     // Whoever restarts has most likely mended something. Only the authority's no outlasts that, until a setting changes.
     const waits = this.#hasTried || (failures?.kind === "refusal" && failures.settings === settingsDigest);
-    return Math.max(fits ? issued.renewAt : 0, waits ? (failures?.retryAt ?? 0) : 0);
+    return Math.max(stands ? issued.renewAt : 0, waits ? (failures?.retryAt ?? 0) : 0);
+  }
+
+  #fits({ domain, directory }: Issued): boolean {
+    const { settings } = this.#options;
+    return domain === settings.domain && directory === settings.directory;
   }
 
   #install({ issued }: AcmeState): void {
@@ -87,7 +97,9 @@ export class CertificateKeeper {
     if (issued?.domain !== settings.domain || isInstalled(issued, files)) return;
     writePrivateFile(files[1], issued.key);
     writePrivateFile(files[0], issued.chain);
-    note(`Got a certificate for *.${issued.domain}. It is renewed ${fromNow(new Date(issued.renewAt).toISOString())}.`);
+    note(
+      `Got a certificate for *.${issued.domain}. It will be renewed ${fromNow(new Date(issued.renewAt).toISOString())}.`,
+    );
   }
 
   #reportFailures({ failures, issued }: AcmeState): void {
@@ -95,8 +107,9 @@ export class CertificateKeeper {
     this.#failures = countFailures(failures);
     // A pair that cannot be served, as under a wrong clock, is trouble too.
     if (!failures && issued?.domain === settings.domain) loadKeypair(...files, settings.domain);
-    const retry = failures && `The next attempt is ${fromNow(new Date(failures.retryAt).toISOString())}.`;
-    this.#report(failures?.message, retry);
+    if (failures) this.#report(failures.message, outlookOf(failures), failures.retryAt);
+    else if (issued && !this.#fits(issued)) this.#report(OTHER_SETTINGS, "Give all nodes the same.");
+    else this.#report(undefined, "");
   }
 
   #reportTrouble({ message }: Error): number {
@@ -105,13 +118,18 @@ export class CertificateKeeper {
     return AFTER_TROUBLE_MS;
   }
 
-  #report(problem: string | undefined, outlook: string | undefined): void {
+  #report(problem: string | undefined, outlook: string, occasion = 0): void {
     const { warnings, note } = this.#options;
     const subject = this.hasCertificate() ? "The certificate was not renewed." : "There is no certificate yet.";
     warnings.set("acme", problem && `${subject} ${problem}`);
-    if (problem && problem !== this.#said) note(`${subject} ${problem} ${outlook}`);
-    this.#said = problem;
+    if (problem && this.#said !== `${problem} ${occasion}`) note(`${subject} ${problem} ${outlook}`);
+    this.#said = `${problem} ${occasion}`;
   }
+}
+
+function outlookOf({ kind, retryAt }: Failures): string {
+  const next = `The next attempt is ${fromNow(new Date(retryAt).toISOString())}.`;
+  return kind === "refusal" ? `${next} A restart with another PORTHOLE_ACME_* setting tries at once.` : next;
 }
 
 function isInstalled({ chain, key }: Issued, [chainPath, keyPath]: KeypairFiles): boolean {

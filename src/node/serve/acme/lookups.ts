@@ -6,8 +6,12 @@ import type { AcmeSettings } from "./settings.ts";
 const MAX_ALIASES = 8;
 
 /** An authority on this machine is a test's, and does not see the DNS that everyone else does. */
-export function canCheckDns({ directory, resolver }: AcmeSettings): boolean {
-  return !!resolver || !isLoopbackHost(new URL(directory).hostname);
+export function hasLocalAuthority({ directory }: AcmeSettings): boolean {
+  return isLoopbackHost(new URL(directory).hostname);
+}
+
+export function canCheckDns(settings: AcmeSettings): boolean {
+  return !!settings.resolver || !hasLocalAuthority(settings);
 }
 
 /** Asks that server, or else the system's. */
@@ -28,23 +32,38 @@ export async function findMismatch(resolver: Resolver, name: string, value: stri
   }
 }
 
-/** Follows a CNAME, by which `_acme-challenge` is often handed to a zone that has an API. */
-export async function followAliases(resolver: Resolver, name: string): Promise<string> {
+/**
+ * Where an authority ends up looking for a name: after its CNAMEs, at the name servers of that zone. Those are asked about
+ * each CNAME too, since a resolver remembers the wildcard that covered the name before its record was set.
+ */
+export async function locate(
+  resolver: Resolver,
+  name: string,
+  askAt: (server: string) => Resolver = resolverAt,
+): Promise<{ target: string; servers: string[] }> {
   let target = name;
   for (let hops = 0; hops < MAX_ALIASES; hops++) {
-    const [next] = await resolver.resolveCname(target).catch(() => []);
-    if (!next) break;
-    target = next;
+    const servers = await nameServersAbove(resolver, target);
+    const [alias] = servers[0]
+      ? await askAt(servers[0])
+          .resolveCname(target)
+          .catch(() => [])
+      : [];
+    if (!alias) return { target, servers: (await nameServersAt(resolver, target)) ?? servers };
+    target = alias;
   }
-  return target;
+  return { target, servers: [] };
 }
 
-/** One address for each name server of the zone that holds the name. */
-export async function nameServersOf(resolver: Resolver, name: string): Promise<string[]> {
-  for (let zone = name; zone.includes("."); zone = zone.slice(zone.indexOf(".") + 1)) {
-    const hosts = await resolver.resolveNs(zone).catch(() => []);
-    const addresses = await Promise.all(hosts.map((host) => resolver.resolve4(host).catch(() => [])));
-    if (hosts.length > 0) return addresses.flatMap((ofHost) => ofHost.slice(0, 1));
-  }
-  return [];
+async function nameServersAbove(resolver: Resolver, name: string): Promise<string[]> {
+  const parent = name.slice(name.indexOf(".") + 1);
+  if (!parent.includes(".")) return [];
+  return (await nameServersAt(resolver, parent)) ?? nameServersAbove(resolver, parent);
+}
+
+/** One address for each, if the name is the top of a zone. */
+async function nameServersAt(resolver: Resolver, name: string): Promise<string[] | undefined> {
+  const hosts = await resolver.resolveNs(name).catch(() => []);
+  const addresses = await Promise.all(hosts.map((host) => resolver.resolve4(host).catch(() => [])));
+  return hosts.length > 0 ? addresses.flatMap((ofHost) => ofHost.slice(0, 1)) : undefined;
 }

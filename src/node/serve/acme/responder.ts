@@ -13,11 +13,20 @@ import { answerQuery, nameServerOf } from "./zone.ts";
 /** Anyone can send queries, so a node reads the shared record no more often than this. */
 const REREAD_MS = 500;
 
-export async function startResponder(address: HostPort, settings: AcmeSettings, state: SharedState): Promise<Prover> {
+export async function startResponder(
+  address: HostPort,
+  settings: AcmeSettings,
+  state: SharedState,
+  note: (line: string) => void,
+): Promise<Prover> {
   const { domain, resolver } = settings;
   const zone = challengeName(domain);
   const currentRecord = recordReader(state);
-  await serveDns(address, (query) => answerQuery(query, domain, currentRecord));
+  await serveDns(
+    address,
+    (query) => answerQuery(query, domain, currentRecord),
+    (problem) => note(`Warning: ${problem}`),
+  );
 
   async function publish(record: TxtRecord): Promise<void> {
     await state.change(() => ({ record }));
