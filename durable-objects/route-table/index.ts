@@ -4,7 +4,8 @@ import type { SyncReport } from "../../src/core/api/types.ts";
 import type { Lookup } from "../../src/core/routes/entries.ts";
 import { MAX_SYNC_BYTES, RouteSetReader } from "../../src/core/routes/route-set-reader.ts";
 import { configOf, type Env, runIdOf } from "../../src/worker/bindings/env.ts";
-import { type Committed, type Outcome, type TunnelStatus, tunnelFor } from "../../src/worker/bindings/objects.ts";
+import type { Committed, Outcome, TunnelStatus } from "../../src/worker/bindings/objects.ts";
+import { Revocations } from "../../src/worker/capacity/revocations.ts";
 import { requireSpace } from "../../src/worker/capacity/shortages.ts";
 import { asPortholeError } from "../../src/worker/logging/log.ts";
 import { withReadMemory } from "../../src/worker/memory/read-memory.ts";
@@ -41,6 +42,7 @@ export class RouteTable extends DurableObject<Env> {
   readonly #quotas = new Quotas();
   readonly #turns = new Turns();
   readonly #nodes = new Nodes();
+  readonly #revocations = new Revocations(this.env);
 
   constructor(ctx: DurableObjectState, env: Env) {
     super(ctx, env);
@@ -156,7 +158,7 @@ export class RouteTable extends DurableObject<Env> {
   async #disconnectTunnels({ disconnects }: Transaction): Promise<void> {
     for (let at = 0; at < disconnects.length; at += DISCONNECTS_AT_ONCE) {
       const notices = disconnects.slice(at, at + DISCONNECTS_AT_ONCE);
-      await Promise.allSettled(notices.map((it) => tunnelFor(this.env, it.sandboxId).revoke(it.epoch, it.ended)));
+      await Promise.allSettled(notices.map((it) => this.#revocations.send(it)));
     }
   }
 }

@@ -46,8 +46,8 @@ export function refuseNewerData(objects: string): void {
   );
 }
 
-/** Marks the data as this release's. That of an earlier one is copied aside first, since workerd will migrate it. */
-export function adoptData(objects: string, note: (line: string) => void): void {
+/** Copies an earlier release's data aside, since workerd will migrate it. */
+export function copyEarlierData(objects: string, note: (line: string) => void): void {
   if (readFormat(objects) === FORMAT) return;
   const partial = `${objects}-partial-copy`;
   rmSync(partial, { recursive: true, force: true });
@@ -58,6 +58,11 @@ export function adoptData(objects: string, note: (line: string) => void): void {
     note(`The data is from an earlier release, and is being brought to format ${FORMAT}. A copy of it is in ${copy}`);
     note(`To go back, stop serve and put that copy in the place of ${objects}. Otherwise delete it when all is well.`);
   }
+}
+
+/** Only once the table has opened. Until then the earlier release may run again, and the next upgrade needs a new copy. */
+export function markData(objects: string): void {
+  if (readFormat(objects) === FORMAT) return;
   const mark = markIn(objects);
   try {
     writeFileSync(`${mark}.new`, `${FORMAT}\n`, { flush: true });

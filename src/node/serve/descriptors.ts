@@ -12,6 +12,9 @@ const PER_TUNNEL = 2 * PER_CONNECTION + PER_DATABASE;
 /** The rest of the limit is for visitors. */
 const TUNNELS_SHARE = 0.8;
 const SHORT_ABOVE = 0.9;
+/** The API goes on for longer than previews, so that redials and revocations get through. */
+const API_SHORT_ABOVE = 0.96;
+const PREVIEWS_SHARE = 0.9;
 
 /** Each is infinite where the system sets or tells no limit. */
 interface Shares {
@@ -36,9 +39,14 @@ class Descriptors {
     return this.#shares;
   }
 
-  /** Whether this process may open another connection to workerd. */
-  get haveRoom(): boolean {
-    return this.#connections < this.shares.connections && !this.areShort;
+  /** Whether a preview may have another connection to workerd, when `idle` of the open ones are unused. */
+  haveRoom(idle = 0): boolean {
+    return this.#connections - idle < this.shares.connections * PREVIEWS_SHARE && !this.areShort;
+  }
+
+  get haveRoomForApi(): boolean {
+    const { connections, limit } = this.shares;
+    return this.#connections < connections && (this.#open ?? 0) <= limit * API_SHORT_ABOVE;
   }
 
   /** Counts a connection to workerd, until the function that it gives is called. */

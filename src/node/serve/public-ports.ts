@@ -54,7 +54,7 @@ export class PublicPorts {
     socket.on("error", () => undefined);
     const clientIp = formatHostPort({ host: socket.remoteAddress ?? "", port: socket.remotePort ?? 0 });
     const client = clientKey(addressOf(clientIp));
-    const isFull = this.#open.size >= MAX_CONNECTIONS || !descriptors.haveRoom;
+    const isFull = this.#open.size >= MAX_CONNECTIONS || !descriptors.haveRoom();
     if (isFull || (this.#byClient.get(client) ?? 0) >= MAX_PER_CLIENT) return cutOff(socket);
     const uncount = descriptors.countConnection();
     this.#open.add(socket);

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Shortages } from "../../core/api/local-calls.ts";
 import type { DataDirectory } from "./data-directory.ts";
-import { adoptData } from "./data-format.ts";
+import { copyEarlierData, markData } from "./data-format.ts";
 import { descriptors } from "./descriptors.ts";
 import { DiskReserve } from "./disk-reserve.ts";
 import { removeUnusedTunnels, tidyStoppedObjects } from "./empty-databases.ts";
@@ -11,9 +11,11 @@ import type { FrontedListener } from "./workerd-config.ts";
 
 const DISK_EVERY_MS = 200;
 const DESCRIPTORS_EVERY_MS = 500;
+const MARK_EVERY_MS = 1000;
 const TIDY_EVERY_MS = 15_000;
 
-const WHILE_FULL = "Previews go on and can be revoked. Nothing new is stored until there is room.";
+const WHILE_FULL =
+  "Previews go on, and can be revoked while the reserve lasts. Nothing new is stored until there is room.";
 
 export interface Watched {
   own: FrontedListener;
@@ -28,6 +30,8 @@ export class Resources {
   readonly #data: DataDirectory;
   readonly #note: (line: string) => void;
   #watching = false;
+  #hasCopied = false;
+  #isMarked = false;
   /** What the Worker was last told, and in which workerd. */
   #told = "";
 
@@ -58,8 +62,20 @@ export class Resources {
   prepareData(): void {
     const { objects, clustered } = this.#data;
     if (clustered) return;
-    adoptData(objects, this.#note);
+    if (!this.#hasCopied) copyEarlierData(objects, this.#note);
+    this.#hasCopied = true;
     tidyStoppedObjects(objects);
+  }
+
+  /** The table has been migrated. If the mark cannot be written now, `watch` tries again and says why. */
+  tableOpened(): void {
+    if (this.#data.clustered) return;
+    try {
+      markData(this.#data.objects);
+      this.#isMarked = true;
+    } catch {
+      this.#isMarked = false;
+    }
   }
 
   /** Goes on until `stop`. */
@@ -80,7 +96,9 @@ export class Resources {
     });
     // Apart from the checks, which must not wait for a busy workerd.
     this.#repeat(DISK_EVERY_MS / 2, () => this.#tellWorker(own, pid()));
-    if (!this.#data.clustered) this.#repeat(TIDY_EVERY_MS, () => this.#tidy(own), TIDY_EVERY_MS);
+    if (this.#data.clustered) return;
+    this.#repeat(TIDY_EVERY_MS, () => this.#tidy(own), TIDY_EVERY_MS);
+    this.#repeat(MARK_EVERY_MS, () => this.#markLate(own), MARK_EVERY_MS);
   }
 
   stop(): void {
@@ -98,6 +116,13 @@ export class Resources {
     // A call that gets no answer may have arrived all the same.
     this.#told = "";
     if ((await askWorker(own, { call: "shortages", ...shortages })) !== undefined) this.#told = news;
+  }
+
+  /** For a table that did not open at once, as in a long migration. */
+  async #markLate(own: FrontedListener): Promise<void> {
+    if (this.#isMarked || (await askWorker(own, { call: "open" })) !== "") return;
+    markData(this.#data.objects);
+    this.#isMarked = true;
   }
 
   async #tidy(own: FrontedListener): Promise<void> {

@@ -82,6 +82,7 @@ export class Supervisor {
   async #openTable(): Promise<void> {
     const refusal = await askWorker(this.#options.own, { call: "open" });
     if (refusal) throw new FileError(refusal);
+    if (refusal === "") this.#options.resources.tableOpened();
   }
 
   #start(): Promise<Workerd> {

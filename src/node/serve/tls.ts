@@ -21,6 +21,7 @@ export async function openFront(
   const front = new Front({
     keypair: loadKeypair(...files, settings.domain),
     behind,
+    domain: settings.domain,
     patienceMs: settings.clientTimeoutMs,
   });
   watchKeypair(

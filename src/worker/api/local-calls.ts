@@ -17,7 +17,7 @@ const PATIENCE_MS = 2000;
 export async function answerLocalCall(env: Env, local: LocalCall): Promise<Response> {
   if (local.call === "metrics")
     return new Response(requestMetrics() + failureMetrics() + placeMetrics(env) + (await tableMetrics(env)));
-  if (local.call === "open") return new Response(await findNewerData(env));
+  if (local.call === "open") return openTable(env);
   if (local.call === "tunnels") return Response.json(placedTunnels().map((id) => tunnelIdOf(env, id).toString()));
   if (local.call === "shortages") setShortages(local);
   else if (local.call === "warnings") setNodeWarnings(local.warnings);
@@ -29,13 +29,14 @@ export async function answerLocalCall(env: Env, local: LocalCall): Promise<Respo
   return new Response(null, { status: 204 });
 }
 
-async function findNewerData(env: Env): Promise<string> {
+/** Empty once the table has opened. For a later release's table, the refusal. */
+async function openTable(env: Env): Promise<Response> {
   try {
     await routeTable(env).lookup([]);
-    return "";
+    return new Response("");
   } catch (thrown) {
     const { code, message } = asPortholeError(thrown);
-    return code === "misconfigured" ? message : "";
+    return code === "misconfigured" ? new Response(message) : new Response(null, { status: 503 });
   }
 }
 

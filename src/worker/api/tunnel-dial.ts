@@ -23,7 +23,7 @@ export async function sendConnectorsAway(env: Env): Promise<void> {
 
 /** `GET /v1/tunnel`: hands a connector's WebSocket to its sandbox's Tunnel. */
 export async function dialTunnel(
-  { request, env, directory, notes, settings }: Visit,
+  { request, env, ctx, directory, notes, settings }: Visit,
   query: Record<string, string | undefined>,
 ): Promise<Response> {
   // From the cache, so that a storm of redials stays off the table. The Tunnel soon drops a token that was just replaced.
@@ -43,7 +43,7 @@ export async function dialTunnel(
   }
   // Not a 503, which would make the connector wait for seconds.
   if (leaving) throw new PortholeError("node_stopping", "This node of the gateway is stopping.");
-  admitDial(env, sandboxId);
+  admitDial(env, ctx, sandboxId);
   if (settings.clustered) dialled.set(sandboxId, true);
   const dial: TunnelDial = {
     through: runIdOf(env),

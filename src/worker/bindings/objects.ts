@@ -1,8 +1,9 @@
-import type { RouteReplica, RouteTable, Tunnel } from "../../../durable-objects/index.ts";
+import type { Gate, RouteReplica, RouteTable, Session, Tunnel } from "../../../durable-objects/index.ts";
 import { BoundedMap } from "../../core/bounded-map.ts";
 import type { Failure } from "../../core/errors.ts";
 import { TABLES } from "../../core/memory-budgets.ts";
 import { backoff, sleep } from "../../core/time/deadline.ts";
+import { requirePlace } from "../capacity/sign-in-places.ts";
 import { log } from "../logging/log.ts";
 import type { Env } from "./env.ts";
 
@@ -33,6 +34,17 @@ export function routeTable(env: Env, options?: StubOptions): DurableObjectStub<R
 
 export function routeReplica(env: Env, name: string, options: StubOptions): DurableObjectStub<RouteReplica> {
   return env.ROUTE_REPLICA.getByName(name, options);
+}
+
+/** Throws a 503 if the node has no room to open it. So does `sessionFor`. */
+export function gateFor(env: Env, label: string, options?: StubOptions): DurableObjectStub<Gate> {
+  requirePlace(env, "gate", label);
+  return env.GATE.getByName(label, options);
+}
+
+export function sessionFor(env: Env, id: string, options?: StubOptions): DurableObjectStub<Session> {
+  requirePlace(env, "session", id);
+  return env.SESSION.getByName(id, options);
 }
 
 /** Deriving an ID takes two hashes. Unlike a stub, it may outlive its request. */

@@ -1,8 +1,10 @@
 // A double click sends a form twice, and the browser shows only the second answer. So both have to get the first's result.
+
 import { BoundedMap } from "../../core/bounded-map.ts";
 import { digest } from "../../core/credentials/secrets.ts";
 import { PortholeError } from "../../core/errors.ts";
 import { Deadline } from "../../core/time/deadline.ts";
+import { gateFor } from "../bindings/objects.ts";
 import type { Visit } from "../visit/visit.ts";
 import { LABEL } from "./context.ts";
 import { sessionMark } from "./session.ts";
@@ -30,7 +32,7 @@ export function shareWithRepeats<T>(visit: Visit, formId: string, work: () => Pr
 /** Like `shareWithRepeats`, and any other repeat is refused. */
 export function doOnce<T>(visit: Visit, formId: string, work: () => Promise<T>): Promise<T> {
   return shareWithRepeats(visit, formId, async () => {
-    const isFirst = await visit.env.GATE.getByName(LABEL).spendGrant(keyOf(visit, formId));
+    const isFirst = await gateFor(visit.env, LABEL).spendGrant(keyOf(visit, formId));
     if (isFirst) return work();
     throw new PortholeError("conflict", "This form had been sent already. Go back, and use it anew if you need to.");
   });

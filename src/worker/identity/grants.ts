@@ -3,7 +3,7 @@ import { PortholeError } from "../../core/errors.ts";
 import { COOKIE, makeCookie, readCookiesByPrefix } from "../../core/http/cookies.ts";
 import { GATEWAY_PATH, safeReturnPath } from "../../core/http/paths.ts";
 import { publicOrigin } from "../../core/settings/settings.ts";
-import { withRetries } from "../bindings/objects.ts";
+import { gateFor, withRetries } from "../bindings/objects.ts";
 import { errorResponse } from "../pages/error.ts";
 import { redirect } from "../pages/layout.ts";
 import { setbackPage } from "../pages/sign-in.ts";
@@ -83,7 +83,7 @@ export async function redeemGrant(
   // The browser is checked first, so that whoever steals a grant cannot even spend it.
   if (grant?.on === on && isMarkedBrowser(request.headers, grant.browser)) {
     const signIn =
-      (await withRetries((once) => env.GATE.getByName(label, once).spendGrant(grant.id))) &&
+      (await withRetries((once) => gateFor(env, label, once).spendGrant(grant.id))) &&
       (await findSignIn(env, ctx, grant.signIn, 0));
     const url = publicOrigin(settings, label) + safeReturnPath(query.get("path"));
     if (signIn) return { signIn: grant.signIn, expiresAt: signIn.expiresAt, url };

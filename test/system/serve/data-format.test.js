@@ -78,7 +78,7 @@ test("a table of a later schema stops serve whatever the mark says, and a Worker
   await expect.poll(() => gateway.api("GET", "/healthz")).toMatchObject({ status: 503, code: "misconfigured" });
 });
 
-test("a gateway whose table cannot be opened is not healthy, until it can", async () => {
+test("a gateway whose table cannot be opened is neither healthy nor marked, until it can", async () => {
   const data = earlierData();
   const table = tableIn(data);
   const whole = readFileSync(table);
@@ -86,8 +86,11 @@ test("a gateway whose table cannot be opened is not healthy, until it can", asyn
   const gateway = await serve({ data });
   const health = () => gateway.api("GET", "/healthz");
   await expect.poll(health).toMatchObject({ status: 503, text: expect.stringContaining("cannot be opened") });
+  const isMarked = () => existsSync(join(data, "objects/format"));
+  expect(isMarked()).toBe(false);
   writeFileSync(table, whole);
   await expect.poll(health).toMatchObject({ status: 200, text: "ok" });
+  await expect.poll(isMarked).toBe(true);
 });
 
 test("new data is marked and not copied, and a start removes the databases that hold nothing", async () => {

@@ -27,6 +27,7 @@ const SWEEP_MS = 500;
 export interface FrontOptions {
   keypair: Keypair;
   behind: FrontedListener;
+  domain: string;
   /** How long a client may take over a handshake or a request's head, stall in a body, or hold an idle connection. */
   patienceMs: number;
 }
@@ -41,8 +42,8 @@ export class Front {
   readonly #sessions = new Map<http2.ServerHttp2Session, { socket: Socket; busyAt: number }>();
   readonly #sweeper = setInterval(() => this.#sweep(), SWEEP_MS).unref();
 
-  constructor({ keypair, behind, patienceMs }: FrontOptions) {
-    this.#gateway = new Gateway(behind);
+  constructor({ keypair, behind, domain, patienceMs }: FrontOptions) {
+    this.#gateway = new Gateway(behind, domain);
     this.#patienceMs = patienceMs;
     this.#certificateEndsAt = keypair.endsAt;
     this.#server = https.createServer({

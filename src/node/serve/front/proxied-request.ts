@@ -70,7 +70,7 @@ export class ProxiedRequest implements ConnectionUser, ResponseSink {
       this.#cancel();
       onEnd();
     });
-    if (gateway.hasRoom) this.#send(gateway.take);
+    if (gateway.admit(visitor)) this.#send(gateway.take);
     else this.#refuse(503, NO_ROOM, { "retry-after": "5" });
   }
 

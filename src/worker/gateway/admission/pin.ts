@@ -5,6 +5,7 @@ import { GATEWAY_PATH, safeReturnPath } from "../../../core/http/paths.ts";
 import type { Route } from "../../../core/routes/route.ts";
 import { publicOrigin } from "../../../core/settings/settings.ts";
 import { fromNow } from "../../../core/time/relative-time.ts";
+import { gateFor } from "../../bindings/objects.ts";
 import { pinPage } from "../../pages/challenges.ts";
 import { errorResponse } from "../../pages/error.ts";
 import { redirect } from "../../pages/layout.ts";
@@ -41,7 +42,7 @@ export async function submitPin(visit: Visit, route: Route): Promise<Response> {
   const guess = readPin(form.get("pin") ?? "");
   if (!guess) return refuse(new PortholeError("pin_required", "A PIN is six digits."));
   const correct = pinMatches(route.pin, guess);
-  const wait = await env.GATE.getByName(route.label).attemptPin(route.pin.id, clientKey(address), correct);
+  const wait = await gateFor(env, route.label).attemptPin(route.pin.id, clientKey(address), correct);
   if (wait > 0) {
     const when = fromNow(new Date(Date.now() + wait * 1000).toISOString());
     return refuse(
