@@ -69,7 +69,7 @@ Sign in as ${MEMBER} or ${OUTSIDER}.
 
 To share an app of your own as ${MEMBER}, in another terminal, in the app's folder:
   node ${CLI} login ${url} --browser
-  node ${CLI} share -- npm run dev
+  node ${CLI} share --label mine --keep -- npm run dev
 
 Or as the admin, with no sign-in:
   . ${envFile} && node dist/porthole.mjs share 5173

@@ -69,6 +69,11 @@ test("a colleague sees the share and who made it, but can neither move it nor re
   expect(await colleague("rotatePin", pinned.id)).toBe("forbidden");
 });
 
+test("a job's move does not take over a member's preview, whose links would then open the job's app", async () => {
+  await manager("createSandbox", { id: "job" });
+  expect(await manager("exposePort", "job", { port: 1, label: "app", move: true })).toBe("conflict");
+});
+
 test("a member cannot change what a manager has made", async () => {
   await manager("createSandbox", { id: "job" });
   expect(await owner("exposePort", "job", { port: 1 })).toBe("forbidden");
@@ -146,6 +151,22 @@ describe("revoking a key", () => {
     expect((await admin("listSandboxes", {})).items.map(({ id }) => id)).toEqual(["theirs", "mine"]);
     expect((await admin("listPreviews", {})).items).toMatchObject([{ label: "app" }]);
     expect((await admin("listLinks", share.id, {})).items).toHaveLength(1);
+  });
+
+  test("of a member also ends what it has made as the connector, and a PIN that it has set", async () => {
+    const pinned = (await owner("exposePort", "mine", { port: 3, sharing: "pin" })).preview;
+    const stolen = await newKey({}, "person:a");
+    const { pinId } = await stolen("rotatePin", pinned.id);
+    await stolen("rotateConnectorToken", "mine");
+    const connector = await connectorOf("mine");
+    await connector("createLink", share.id);
+    const added = (await connector("exposePort", "mine", { port: 2 })).preview;
+    await owner("rotateConnectorToken", "mine");
+
+    await owner("revokeKey", stolen.id);
+    expect((await admin("getPreview", added.id)).status).toBe("revoked");
+    expect((await admin("listLinks", share.id, {})).items).toHaveLength(1);
+    expect((await admin("getPreview", pinned.id)).pinId).not.toBe(pinId);
   });
 
   test("of a manager ends nothing, and says what still runs", async () => {

@@ -176,6 +176,18 @@ describe("the admin's restriction", () => {
     expect((await admin("getPreview", wide.id)).companions).toBeUndefined();
   });
 
+  test("is not lost when another preview that has carried it leaves the port in the same call", async () => {
+    await make(admin, { sharing: "org" });
+    await move(manager, "old", 9);
+    await make(manager, { label: "decoy", sharing: "org" });
+    await move(manager, "old", 2, { label: "decoy" });
+    const set = [
+      { port: 2, label: "app", move: true, sharing: "public" },
+      { port: 3, label: "decoy", move: true },
+    ];
+    expect(await manager("declarePorts", "old", set)).toBe("forbidden");
+  });
+
   test("is not left on each port that a preview passes", async () => {
     const connector = connectorOf("old");
     await make(admin, { sharing: "org" });

@@ -3,6 +3,7 @@ import type { Actor } from "../../../src/core/access/actor.ts";
 import type { RevokedKey } from "../../../src/core/api/types.ts";
 import { endPreview } from "../previews/lifecycle.ts";
 import { endLink, type LinkRow } from "../previews/links.ts";
+import { replacePin } from "../previews/operations.ts";
 import { endSandbox } from "../sandboxes/operations.ts";
 import { type PreviewRow, previewRow, type SandboxRow } from "../storage/rows.ts";
 import type { Transaction } from "../storage/transaction.ts";
@@ -14,6 +15,7 @@ const MOST_NAMED = 100;
 /** Whoever had the key may hold the token of such a sandbox. */
 const SANDBOXES = "sandboxes WHERE org_id = ?2 AND ?1 IN (key_id, token_key_id) AND status = 'active'";
 const PREVIEWS = "previews WHERE org_id = ?2 AND key_id = ?1 AND status = 'active'";
+const PINS = "previews WHERE org_id = ?2 AND pin_key_id = ?1 AND status = 'active'";
 const LINKS = "links WHERE org_id = ?2 AND key_id = ?1 AND expires_at > ?3";
 
 export function endWhatKeyMade(tx: Transaction, actor: Actor, keyId: string, orgId: string): void {
@@ -22,6 +24,8 @@ export function endWhatKeyMade(tx: Transaction, actor: Actor, keyId: string, org
   // It is the key that has lost trust, so its owner may take the label again.
   for (const row of tx.all<PreviewRow>(`SELECT * FROM ${PREVIEWS}`, keyId, orgId))
     endPreview(tx, actor, row, "revoked", "the key that made it was revoked", { holdsLabel: false });
+  // Nobody learns the new PIN. The owner replaces it again to get one.
+  for (const row of tx.all<PreviewRow>(`SELECT * FROM ${PINS}`, keyId, orgId)) replacePin(tx, actor, row);
   for (const row of tx.all<LinkRow>(`SELECT * FROM ${LINKS}`, keyId, orgId, tx.now)) {
     const preview = previewRow(tx, row.preview_id);
     if (preview) endLink(tx, actor, row, preview);

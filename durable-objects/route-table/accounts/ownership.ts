@@ -4,12 +4,15 @@ import { PortholeError } from "../../../src/core/errors.ts";
 import { type MakerColumns, type OwnerColumns, sandboxRow } from "../storage/rows.ts";
 import type { Transaction } from "../storage/transaction.ts";
 
-export function madeBy(actor: Actor): MakerColumns {
-  return { created_by: creatorName(actor), key_id: keyIdOf(actor) };
+export function madeBy(tx: Transaction, actor: Actor): MakerColumns {
+  return { created_by: creatorName(actor), key_id: keyBehind(tx, actor) };
 }
 
-export function keyIdOf(actor: Actor): string | null {
-  return actor.kind === "key" ? actor.id : null;
+/** The key that answers for what an actor makes. For a connector, that is the key that was given its token. */
+export function keyBehind(tx: Transaction, actor: Actor): string | null {
+  if (actor.kind !== "connector") return actor.kind === "key" ? actor.id : null;
+  const sandbox = sandboxRow(tx, actor.sandboxId);
+  return sandbox?.token_key_id ?? null;
 }
 
 /** Only what a member makes has an owner. All else is its org's. */

@@ -166,7 +166,8 @@ function addPreview(
     expires_at: tx.after(input.ttlSeconds),
     ended_at: null,
     reason: null,
-    ...madeBy(actor),
+    ...madeBy(tx, actor),
+    pin_key_id: null,
   };
   requireWithinRestrictions(tx, actor, row);
   requireRankForLabel(tx, actor, row);

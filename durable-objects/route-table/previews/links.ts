@@ -4,7 +4,7 @@ import { digest, mintToken, randomName } from "../../../src/core/credentials/sec
 import { PortholeError } from "../../../src/core/errors.ts";
 import { publicOrigin } from "../../../src/core/settings/settings.ts";
 import { recordEvent } from "../accounts/audit.ts";
-import { keyIdOf, requireManages } from "../accounts/ownership.ts";
+import { keyBehind, requireManages } from "../accounts/ownership.ts";
 import { type Condition, pageOf } from "../storage/paging.ts";
 import { type PreviewRow, previewRow, timeOf, visible } from "../storage/rows.ts";
 import type { Transaction } from "../storage/transaction.ts";
@@ -42,7 +42,7 @@ export function addLink(tx: Transaction, actor: Actor, preview: PreviewRow, ttlS
     expires_at,
     revoked_at: null,
     org_id: preview.org_id,
-    key_id: keyIdOf(actor),
+    key_id: keyBehind(tx, actor),
   };
   tx.insert("links", row);
   tx.publish("link", row.hash, { previewId: preview.id, expiresAt: expires_at });

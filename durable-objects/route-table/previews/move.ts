@@ -65,8 +65,13 @@ function requireMovable(tx: Transaction, actor: Actor, row: PreviewRow, sandbox:
   if (row.org_id !== sandbox.org_id) throw new PortholeError("forbidden", "A preview moves only within its org.");
   if (ADDRESS_FIELDS.some((name) => settings[name] !== undefined))
     throw new PortholeError("conflict", "A preview with upstream, nodeEndpoint, token or via cannot move.");
-  // To leave a sandbox that has been disabled would be to enable the preview again.
   const origin = sandboxRow(tx, row.sandbox_id) as SandboxRow;
+  // A member could take the label that a job is about to move, and their links would then open the job's app.
+  if (origin.owner !== null && origin.owner !== sandbox.owner) {
+    const cause = `The preview ${row.label} is a member's, made by ${row.created_by}, and moves only between their sandboxes.`;
+    throw new PortholeError("conflict", `${cause} Revoke it to use the label here.`);
+  }
+  // To leave a sandbox that has been disabled would be to enable the preview again.
   if (origin.sandbox_id !== sandbox.sandbox_id) requireWithinLimits(actor, origin, { enabled: true });
   requireWithinCeiling(actor, sandbox, settings.sharing);
   requireMayOpenPaths(actor, sandbox, settings);

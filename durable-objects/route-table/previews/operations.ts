@@ -5,7 +5,7 @@ import { tokenScope } from "../../../src/core/credentials/signed-token.ts";
 import { PortholeError } from "../../../src/core/errors.ts";
 import { hasExpired, type Route } from "../../../src/core/routes/route.ts";
 import { recordEvent } from "../accounts/audit.ts";
-import { requireManages } from "../accounts/ownership.ts";
+import { keyBehind, requireManages } from "../accounts/ownership.ts";
 import { type Condition, ownerIs, pageOf, scopeOf, statusIs } from "../storage/paging.ts";
 import {
   activePreviews,
@@ -62,11 +62,16 @@ export function revokePort(
 export function rotatePin(tx: Transaction, actor: Actor, id: string): SharedPreview {
   const row = findShareable(tx, actor, id);
   if (settingsOf(row).sharing !== "pin") throw new PortholeError("conflict", "This preview is not on the pin tier.");
-  const { pin, stored } = makePin();
-  tx.update("previews", "id", row, { pin: JSON.stringify(stored) });
-  publishPreview(tx, row);
-  recordEvent(tx, actor, "preview.pin_rotated", row, id, { label: row.label });
+  const pin = replacePin(tx, actor, row);
   return { ...viewPreview(tx, actor, row), pin };
+}
+
+export function replacePin(tx: Transaction, actor: Actor, row: PreviewRow): string {
+  const { pin, stored } = makePin();
+  tx.update("previews", "id", row, { pin: JSON.stringify(stored), pin_key_id: keyBehind(tx, actor) });
+  publishPreview(tx, row);
+  recordEvent(tx, actor, "preview.pin_rotated", row, row.id, { label: row.label });
+  return pin;
 }
 
 /** The `link` route, from the API or from a sync, that the actor may have a URL signed for. */

@@ -17,9 +17,11 @@ export function carryRestrictions(tx: Transaction, actor: Actor, former: Preview
   for (const { rank, terms, expires_at, preview_id } of carried) {
     const { companions = [] } = accessOf({ terms, expires_at });
     for (const port of portsOf(moved).filter((each) => each === moved.port || companions.includes(each))) {
+      // One that another preview has brought will not do, since it leaves with that preview.
       const same = `SELECT 1 FROM restrictions
-        WHERE sandbox_id = ? AND port = ? AND preview_port = ? AND rank = ? AND terms = ? AND expires_at IS ?`;
-      if (tx.first(same, moved.sandbox_id, port, moved.port, rank, terms, expires_at)) continue;
+        WHERE sandbox_id = ? AND port = ? AND preview_port = ? AND rank = ? AND terms = ? AND expires_at IS ?
+        AND coalesce(carried_by, ?7) = ?7`;
+      if (tx.first(same, moved.sandbox_id, port, moved.port, rank, terms, expires_at, moved.id)) continue;
       const place = { sandbox_id: moved.sandbox_id, port, preview_port: moved.port };
       tx.insert("restrictions", { ...place, rank, terms, expires_at, preview_id, carried_by: moved.id });
     }

@@ -15,7 +15,7 @@ import { isWiderTier, tunnelOf } from "../../../src/core/routes/route.ts";
 import type { TunnelStatus } from "../../../src/worker/bindings/objects.ts";
 import { recordEvent } from "../accounts/audit.ts";
 import { ownCeiling, requireSandboxWithinCeiling } from "../accounts/ceilings.ts";
-import { keyIdOf, madeBy, ownerOfNew, requireManages } from "../accounts/ownership.ts";
+import { keyBehind, madeBy, ownerOfNew, requireManages } from "../accounts/ownership.ts";
 import { isSyncedSandbox } from "../previews/labels.ts";
 import { endPreview, purgePreview } from "../previews/lifecycle.ts";
 import { SANDBOX_SEARCH } from "../previews/search.ts";
@@ -65,8 +65,8 @@ export function createSandbox(tx: Transaction, actor: Actor, input: SandboxInput
     dialled: 0,
     owner: ownerOfNew(actor),
     manager_limits: "{}",
-    ...madeBy(actor),
-    token_key_id: null,
+    ...madeBy(tx, actor),
+    token_key_id: keyBehind(tx, actor),
   };
   if (!canSee(actor, ownerOf(row))) throw new PortholeError("not_found", "This key has no such org or project.");
 
@@ -137,7 +137,7 @@ export function rotateConnectorToken(tx: Transaction, actor: Actor, id: string):
   requireSandboxWithinCeiling(actor, row.max_sharing);
   const connectorToken = mintToken("connector");
   retireToken(tx, row, false);
-  tx.update("sandboxes", "sandbox_id", row, { token_hash: digest(connectorToken), token_key_id: keyIdOf(actor) });
+  tx.update("sandboxes", "sandbox_id", row, { token_hash: digest(connectorToken), token_key_id: keyBehind(tx, actor) });
   tx.publish("connector", row.token_hash, { sandboxId: id, epoch: row.epoch });
   publishSandbox(tx, row);
   recordEvent(tx, actor, "sandbox.token_rotated", row, id);

@@ -45,6 +45,8 @@ export interface PreviewRow extends OwnerColumns, MakerColumns {
   /** `PreviewSettings` as JSON. */
   terms: string;
   pin: string | null;
+  /** The key that has last replaced the PIN. */
+  pin_key_id: string | null;
   description: string | null;
   metadata: string;
   created_at: number;

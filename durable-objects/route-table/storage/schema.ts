@@ -207,12 +207,13 @@ export const ROUTE_TABLE_SCHEMA: readonly Step[] = [
   CREATE INDEX keys_by_owner ON keys (owner) WHERE owner IS NOT NULL;
   CREATE INDEX keys_by_expiry ON keys (expires_at) WHERE expires_at IS NOT NULL;
 
-  -- key_id is the key that made a thing, and token_key_id the one that last replaced a sandbox's token.
+  -- key_id is the key that made a thing, and the other two the one that was last given a token or a PIN.
   ALTER TABLE sandboxes ADD COLUMN created_by TEXT;
   ALTER TABLE sandboxes ADD COLUMN key_id TEXT;
   ALTER TABLE sandboxes ADD COLUMN token_key_id TEXT;
   ALTER TABLE previews ADD COLUMN created_by TEXT;
   ALTER TABLE previews ADD COLUMN key_id TEXT;
+  ALTER TABLE previews ADD COLUMN pin_key_id TEXT;
   ALTER TABLE links ADD COLUMN key_id TEXT;
 
   -- Those whose previews have yet to be compared with their restrictions, which is done before any call is answered.

@@ -54,7 +54,7 @@ export async function run(groups: Record<string, ((program: Command) => void)[]>
   } catch (error) {
     if (error instanceof Exit) exit = error;
     else if (!(error instanceof CommanderError)) {
-      process.stderr.write(`${paint("red", "error:", process.stderr)} ${plain((error as Error).message)}\n`);
+      process.stderr.write(`${paint("red", "error:", process.stderr)} ${plain(messageOf(error as Error))}\n`);
     }
     code = exitCodeOf(error);
   }
@@ -62,6 +62,12 @@ export async function run(groups: Record<string, ((program: Command) => void)[]>
   await Promise.all([process.stdout, process.stderr].map((stream) => new Promise((done) => stream.write("", done))));
   exit?.raise();
   return process.exit(code);
+}
+
+/** This program sends only fields that it knows, so a gateway that does not know one is of an earlier release. */
+function messageOf(error: Error): string {
+  const isTooNew = error instanceof PortholeApiError && /Unrecognized key|^role: Invalid option/.test(error.message);
+  return isTooNew ? `${error.message}. The gateway may be too old for that.` : error.message;
 }
 
 function exitCodeOf(error: unknown): number {

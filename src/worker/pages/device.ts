@@ -52,7 +52,7 @@ export function approvalPage({ identity, login, ticket, orgIds, maxSharing, ownA
   return renderPage({
     title: "Give this machine a key?",
     style: STYLE,
-    body: html`<p>It gets a member key, with which it shares apps and manages those shares as <strong>${displayName(identity)}</strong>.</p>
+    body: html`<p>It gets a member key, with which it shares apps and manages those shares as <strong>${displayName(identity)}</strong>. It can also open your org's private previews, and read its lists.</p>
 <dl>${fact("Machine", login.machine ? html`<bdi>${login.machine}</bdi><small>Its own word, which is not checked.</small>` : "It gave no name")}
 ${fact("Address", login.address ? html`${login.address}${comparison}` : "Unknown")}
 ${fact("Asked", fromNow(new Date(login.at).toISOString(), Math.max(Date.now(), login.at)))}

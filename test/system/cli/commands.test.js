@@ -33,7 +33,7 @@ test("expose, ls, link and revoke, as a person uses them", async () => {
   expect((await send(exposed.stdout.trim())).status).toBe(200);
   expect(exposed.stderr).toMatch(/█[\s\S]*expires in 90 min/);
   const [heading, row] = (await out("ls")).split("\n");
-  expect(row).toMatch(/^shop +box +\d+ +link +active +in 90 min +http:\S+ +日本語\\u001b\[2J$/);
+  expect(row).toMatch(/^shop +box +\d+ +link +active +in 90 min +admin +http:\S+ +日本語\\u001b\[2J$/);
   expect(row.indexOf("http:")).toBe(heading.indexOf("URL"));
 
   const link = await json("link shop --ttl 1h15m");
@@ -53,7 +53,7 @@ test("the sandbox and key commands take each from creation to its end", async ()
   expect(await out("sandbox create mine --max-ports 2 --ttl 2d", env)).toMatch(/^phc_[\w-]{43}$/);
   await run("sandbox disable mine", env);
   expect(await out("sandbox ls", env)).toMatch(
-    /\nmine +acme +- +disabled +offline +- +- +in 2 d +2 ports, up to link$/,
+    /\nmine +acme +- +disabled +offline +- +- +in 2 d +key:\w+ +2 ports, up to link$/,
   );
   await run("sandbox enable mine", env);
   expect(await json("sandbox set mine --max-sharing public --no-expiry", env)).toMatchObject({

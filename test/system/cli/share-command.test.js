@@ -29,7 +29,7 @@ function startPuppet(args = [], options = {}) {
   return Object.assign(share, { tell: (line) => share.child.stdin.write(`${line}\n`) });
 }
 
-const shell = (script, args = []) => startShare(gateway, [...args, "--", "sh", "-c", script]);
+const shell = (script, args = [], options) => startShare(gateway, [...args, "--", "sh", "-c", script], options);
 const previewOf = async (label) => (await gateway.api("GET", `/v1/previews?label=${label}`)).json.items[0];
 const soon = (read) => expect.poll(read, { timeout: 20_000 });
 
@@ -51,7 +51,11 @@ async function startStranger(port) {
 }
 
 test("the command has the origin and no token, and its input, output and exit code are its own", async () => {
-  const share = shell('read line; echo "$line $PORTHOLE_ORIGIN [$PORTHOLE_TOKEN]"; exit 7', ["--label", "env"]);
+  const share = shell(
+    'read line; echo "$line $PORTHOLE_ORIGIN [$PORTHOLE_TOKEN$PORTHOLE_ADMIN_TOKEN]"; exit 7',
+    ["--label", "env"],
+    { env: { PORTHOLE_ADMIN_TOKEN: "the-operator's" } },
+  );
   share.child.stdin.write("typed\n");
   expect(await share.exited).toBe(7);
   expect(share.stdout).toBe(`typed ${gateway.origin("env")} []\n`);

@@ -91,6 +91,7 @@ export class Share {
     const { shareUrl, shareExpiresAt, pin, warning } = this.#opened.preview;
     printPreview({ ...this.#preview.current, shareUrl, shareExpiresAt, pin, warning }, { ...this.#options, aside });
     if (this.#options.keep) for (const line of describeKeeping(this.#opened)) note(line);
+    else note("To keep the address and its links for the next run, add --label NAME --keep.");
     warnOfKeyExpiry(this.#opened.self.expiresAt);
     if (this.#inspectorPage) note(`Inspector: ${this.#inspectorPage} (on this machine only)`);
     void this.#checkAndWarm();

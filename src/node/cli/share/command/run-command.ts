@@ -6,6 +6,8 @@ import { startReaper } from "./reaper.ts";
 import type { SignalRelay } from "./signal-relay.ts";
 
 const SCAN_MS = 500;
+/** The token, and the gateway's own secrets where its operator shares from the same shell. */
+const CREDENTIAL = /^(?:PORTHOLE|MITOS)_\w*(?:TOKEN|SECRET|KEY|PIN|LINK)(?:_PREVIOUS)?$/;
 
 /**
  * Runs a command to its end, ends what it has left running, and gives its code or signal. It shares this process's
@@ -17,7 +19,7 @@ export async function runCommand(
   family: Family,
   signals: SignalRelay,
 ): Promise<number | NodeJS.Signals> {
-  const { PORTHOLE_TOKEN: _token, ...inherited } = process.env;
+  const inherited = Object.fromEntries(Object.entries(process.env).filter(([name]) => !CREDENTIAL.test(name)));
   const env = { ...inherited, ...family.environment, PORTHOLE_ORIGIN: origin };
   const reaper = startReaper(family.mark);
   const child = spawn(program, args, { env, stdio: "inherit" });
