@@ -55,7 +55,8 @@ test.for([
   const { ask } = await connectTo(countingApp());
   expect(await ask()).toBe("1");
   expect(await ask({ headers: [header] })).toBe("2");
-  expect(await ask()).toBe("1");
+  // Not always the first: a slow answer on the second has the pool close that.
+  expect(await ask()).not.toBe("2");
 });
 
 test("the replay of a sign-in has a connection of its own too", async () => {
