@@ -72,10 +72,16 @@ export interface InspectedMessage {
   body?: { text: string | null; truncated: boolean } | undefined;
 }
 
-/** Something that went wrong in a visitor's browser, with all its repeats. */
+/** Something that goes wrong for visitors, with all its repeats. */
 export interface Problem {
   id: string;
   kind: "exception" | "console" | "request" | "asset" | "port";
+  /** A fixed name, such as `missing_companion`. A connector from before 0.3.0 gives neither this nor the next two. */
+  cause: string;
+  /** Porthole's own words, as `fix` is. */
+  title: string;
+  /** Who noticed it last: a visitor's page, the connector in an answer, the check before handover, or the gateway. */
+  seenBy: "browser" | "connector" | "check" | "gateway";
   /** Of the preview whose page it was. */
   port: number;
   /** Of a request or asset that got an answer. */
@@ -87,6 +93,13 @@ export interface Problem {
   lastAt: string;
   /** Porthole's own words. It holds no text of the visitor's. */
   fix: string;
-  /** What the browser said. Any visitor can make this up. */
-  untrusted: { page: string; message?: string | undefined; stack?: string | undefined; url?: string | undefined };
+  /** What the browser or the app said. Any visitor can make this up. */
+  untrusted: {
+    page: string;
+    message?: string | undefined;
+    stack?: string | undefined;
+    url?: string | undefined;
+    /** The place in the app's source, as `file:line` or `file:line:column`. */
+    source?: string | undefined;
+  };
 }

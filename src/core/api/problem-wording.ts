@@ -1,7 +1,8 @@
 import type { Problem } from "./guest-types.ts";
 
-/** A problem's title. It holds none of the visitor's text. */
-export function titleOf({ kind, status, wantedPort }: Problem): string {
+/** A problem's title. It holds none of the visitor's text. An older connector gives none of its own. */
+export function titleOf({ title, kind, status, wantedPort }: Problem): string {
+  if (title) return title;
   if (kind === "port") return `Port ${wantedPort} is no companion`;
   if (kind === "exception") return "Exception";
   if (kind === "console") return "Console error";

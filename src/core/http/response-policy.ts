@@ -1,4 +1,4 @@
-import { type AddressMap, translateAddress } from "../translation/addresses.ts";
+import { type AddressMap, PORTS_PATH, translateAddress } from "../translation/addresses.ts";
 import { cookieForEachPort, DOMAIN_ATTRIBUTE } from "../translation/cookies.ts";
 import { translateHeader } from "../translation/headers.ts";
 import { immutableFor, STORABLE_HEADER, variesByAll } from "./caching.ts";
@@ -92,7 +92,7 @@ export function isReservedCookie(cookie: string): boolean {
 function rewrite(name: string, value: string, policy: ResponsePolicy): string | undefined {
   switch (name) {
     case "location":
-      return translateAddress(withoutUpstream(value, policy), policy);
+      return translateAddress(withoutUpstream(asMainPort(value, policy), policy), policy);
     case "set-cookie":
       if (isReservedCookie(value) || isCookieNamed(value, policy.withheldCookies ?? [])) return undefined;
       return value.replace(DOMAIN_ATTRIBUTE, "");
@@ -111,6 +111,18 @@ function rewrite(name: string, value: string, policy: ResponsePolicy): string | 
     default:
       return value;
   }
+}
+
+/**
+ * An app that is told that it is on localhost means the main port when it names the public origin. A redirect keeps
+ * the Referer of a companion's page, by which a bare path would lead to that companion.
+ */
+function asMainPort(location: string, policy: ResponsePolicy): string {
+  const { origin, port, inCompanion, translated } = policy;
+  const isBarePath = location.startsWith(`${origin}/`) && !location.startsWith(origin + PORTS_PATH);
+  return inCompanion && translated === "now" && isBarePath
+    ? origin + PORTS_PATH + port + location.slice(origin.length)
+    : location;
 }
 
 /** Takes the upstream's own address, and a node's prefix, off a redirect. */

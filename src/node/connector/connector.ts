@@ -70,9 +70,9 @@ export class Connector {
     this.#options = options;
     this.relay = new Relay(options.policy);
     this.inspector = options.inspect ? new Inspector(this.relay) : undefined;
-    this.problems = new Problems(options.policy, this.inspector);
     this.#log = options.onRequest && new RequestLog(this.relay, options.onRequest);
     const client = new Porthole({ url: options.url, token: options.token, fetch: nodeFetch });
+    this.problems = new Problems({ client, relay: this.relay, policy: options.policy, inspector: this.inspector });
     this.warming = new Warming({ client, relay: this.relay, policy: options.policy, traffic: this.#traffic });
     this.relay.preloadsFor = (head, status) => this.warming.noteAnswer(head, status);
     this.#callHandlers = callHandlers({ problems: this.problems, warming: this.warming, policy: options.policy });
@@ -180,6 +180,7 @@ export class Connector {
     const recording = this.inspector?.record(stream, head);
     const served = this.#log ? this.#log.serve(stream, head, recording) : this.relay.serve(stream, head);
     if (head.kind === "http") this.#traffic.noteVisitor(served);
+    if (recording) served.then(() => this.problems.noteServed(recording));
   }
 
   /** The gateway's own requests are neither recorded nor logged. */

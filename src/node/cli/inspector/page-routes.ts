@@ -16,10 +16,11 @@ import { present, rowOf } from "../../connector/inspector/view.ts";
 export function pageRoutes(connector: Connector): Hono<LocalEnv> {
   const inspector = inspectorOf(connector);
   const routes = new Hono<LocalEnv>();
-  routes.get("/overview", (c) => {
+  routes.get("/overview", async (c) => {
     const rows = inspector.matching(check(requestQuery, c.req.query())).map(rowOf);
     const { kept, dropped } = inspector;
-    return c.json({ rows, kept, dropped, problems: connector.problems.list().items } satisfies Overview);
+    const { items: problems } = await connector.problems.list();
+    return c.json({ rows, kept, dropped, problems } satisfies Overview);
   });
   routes.get("/requests/:id{\\d+}/detail", (c) => c.json(detailOf(connector, c.req.param("id"), false)));
   routes.post("/requests/:id{\\d+}/reveal", (c) => {

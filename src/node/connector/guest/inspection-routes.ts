@@ -20,9 +20,10 @@ export function inspectionRoutes(connector: Connector): Hono<LocalEnv> {
     const replayed = await inspectorOf(connector).replay(c.req.param("id"));
     return c.json(replayed);
   });
-  routes.get("/problems", (c) => {
+  routes.get("/problems", async (c) => {
     const query = check(problemQuery, c.req.query());
-    return c.json(withQueryWarning(connector.problems.list(query), c.req.query(), problemQuery));
+    const listed = await connector.problems.list(query, c.req.raw.signal);
+    return c.json(withQueryWarning(listed, c.req.query(), problemQuery));
   });
   return routes;
 }

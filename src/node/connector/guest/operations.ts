@@ -81,7 +81,7 @@ export class Guest {
   /** Adds what only the connector knows to a preview that a caller has exposed. */
   async #handOver(preview: SharedPreview, listeners: Listener[] | null): Promise<GuestPreview> {
     const { relay, problems, warming } = this.#connector;
-    problems.noteCompanions(preview.port, preview.companions);
+    problems.previews.forget();
     const checked = await checkApp(relay, preview, listeners);
     if (checked.result !== "not_http") warming.begin(preview);
     return {

@@ -1,115 +1,153 @@
+import { EventEmitter, once } from "node:events";
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Porthole } from "../../../client/index.ts";
 import type { Problem, UntrustedList } from "../../../core/api/guest-types.ts";
-import { TEXT_LIMITS } from "../../../core/api/problem-report.ts";
+import { BoundedMap } from "../../../core/bounded-map.ts";
 import { PortholeError } from "../../../core/errors.ts";
 import type { UncheckedJson } from "../../../tunnel/calls.ts";
 import type { Inspector } from "../inspector/index.ts";
-import { NOTICE, visible } from "../inspector/untrusted.ts";
-import { Masker } from "../masking/index.ts";
+import type { Recording } from "../inspector/recording.ts";
+import { NOTICE } from "../inspector/untrusted.ts";
 import type { DialPolicy } from "../relay/destinations.ts";
-import { fixFor } from "./fixes.ts";
-import { identityOf } from "./identity.ts";
+import type { Relay } from "../relay/index.ts";
+import { AppFiles } from "./app-files.ts";
+import { diagnose } from "./diagnose.ts";
+import { KnownPreviews } from "./known-previews.ts";
+import { type Entry, Ledger, placeOf } from "./ledger.ts";
+import type { Surroundings } from "./rule.ts";
+import { type Answer, readReport, type Symptom } from "./symptom.ts";
+import { maskedTexts, shownTexts } from "./texts.ts";
+import { looksWrong, symptomOf, urlOfRequest } from "./traffic.ts";
 
-/** In the order in which they are listed: a missing port explains the rest. */
-const KINDS: Problem["kind"][] = ["port", "exception", "request", "asset", "console"];
-/** The limit is for each kind, so that a flood of one does not push out the others. */
-const MOST_KEPT = 20;
+/** For one diagnosis, and for asking all problems whether they are over. */
+const PATIENCE_MS = 3000;
+/** For each who sees symptoms, so that a flood of requests does not keep out a page's report. More are dropped. */
+const MOST_WAITING = 64;
+const MOST_ANSWERS = 64;
+/** One failure shows in several ways within this time, of which only the cause is news. */
+const SETTLE_MS = 300;
 
-/** What has gone wrong in visitors' browsers, with repeats merged. */
+interface Parts {
+  client: Porthole;
+  relay: Relay;
+  policy: DialPolicy;
+  inspector: Inspector | undefined;
+}
+
+export interface ProblemQuery {
+  port?: number | undefined;
+  /** A time in milliseconds. */
+  since?: number | undefined;
+  /** How many seconds to wait for a problem, if there is none. */
+  wait?: number | undefined;
+}
+
+/** What is wrong for visitors. Symptoms come from their pages, the app's answers, the check and the gateway. */
 export class Problems {
   /** Is told of each problem once, when it is new. */
   onNew: ((problem: Problem) => void) | undefined;
-  readonly #policy: DialPolicy;
-  readonly #inspector: Inspector | undefined;
-  /** In the order in which they last happened, so that the first is the one to forget. */
-  readonly #known = new Map<string, Problem>();
-  readonly #unmasked = new WeakMap<Problem, Problem["untrusted"]>();
-  #lastId = 0;
+  readonly previews: KnownPreviews;
+  readonly #parts: Parts;
+  readonly #ledger = new Ledger();
+  /** The latest answers that looked wrong, since a page's report names only the URL. */
+  readonly #answers = new BoundedMap<string, Answer>(MOST_ANSWERS);
+  readonly #waiting = { browser: 0, connector: 0, check: 0, gateway: 0 };
+  readonly #events = new EventEmitter().setMaxListeners(0);
+  #diagnosing: Promise<unknown> = Promise.resolve();
 
-  constructor(policy: DialPolicy, inspector?: Inspector) {
-    this.#inspector = inspector;
-    this.#policy = policy;
+  constructor(parts: Parts) {
+    this.#parts = parts;
+    this.previews = new KnownPreviews(parts.client);
   }
 
-  /** Takes a `ProblemReport` from the gateway. One of a kind that this release does not know is skipped. */
+  /** Takes a `ProblemReport` from the gateway. */
   receive(report: UncheckedJson): void {
-    const port = integerOrNothing(report.port);
-    const status = integerOrNothing(report.status);
-    const wantedPort = integerOrNothing(report.wantedPort);
-    const kind = KINDS.find((each) => each === report.kind);
-    if (!kind || !port) return;
-    const untrusted = maskedTextsOf(report, this.#inspector);
-    const facts = { kind, port, status, wantedPort };
-    const key = identityOf({ ...facts, untrusted });
-
-    const now = new Date().toISOString();
-    const earlier = this.#known.get(key);
-    const problem: Problem = {
-      id: earlier?.id ?? String(++this.#lastId),
-      ...facts,
-      count: (earlier?.count ?? 0) + 1,
-      firstAt: earlier?.firstAt ?? now,
-      lastAt: now,
-      fix: fixFor(facts, untrusted, this.#policy),
-      untrusted,
-    };
-    this.#unmasked.set(
-      problem,
-      textsOf(report, (text) => text),
-    );
-    this.#known.delete(key);
-    this.#known.set(key, problem);
-    const ofKind = [...this.#known].filter(([, each]) => each.kind === kind);
-    if (ofKind.length > MOST_KEPT) this.#known.delete(ofKind[0]?.[0] as string);
-    if (!earlier) this.onNew?.(problem);
+    const symptom = readReport(report);
+    if (symptom) this.add({ ...symptom, answer: this.#answers.get(placeOf(symptom.url ?? "")) });
   }
 
-  /** `since` is a time in milliseconds. */
-  list({ port, since = 0 }: { port?: number | undefined; since?: number | undefined } = {}): UntrustedList<Problem> {
-    const items = [...this.#known.values()]
-      .filter((each) => (!port || each.port === port) && Date.parse(each.lastAt) > since)
-      .reverse()
-      .sort((a, b) => KINDS.indexOf(a.kind) - KINDS.indexOf(b.kind));
-    return { notice: NOTICE, items, nextCursor: null };
+  /** Hears of each visitor's request once it has ended. */
+  noteServed(recording: Recording): void {
+    const { head, response } = recording;
+    if (!response || head.kind !== "http") return;
+    if (!looksWrong(head, response)) this.#ledger.noteSuccess(head.method, urlOfRequest(head));
+    else if (this.#waiting.connector < MOST_WAITING) {
+      const symptom = symptomOf(recording, response);
+      this.#answers.set(placeOf(symptom.url ?? ""), symptom.answer as Answer);
+      this.add(symptom);
+    }
+  }
+
+  /** Symptoms are diagnosed one at a time, so that they cannot load the app. Resolves once this one is. */
+  add(symptom: Symptom): Promise<unknown> {
+    if (this.#waiting[symptom.seenBy] >= MOST_WAITING) return Promise.resolve();
+    this.#waiting[symptom.seenBy]++;
+    this.#diagnosing = this.#diagnosing.then(() => this.#take(symptom)).finally(() => this.#waiting[symptom.seenBy]--);
+    return this.#diagnosing;
+  }
+
+  async list({ port, since = 0, wait = 0 }: ProblemQuery = {}, signal?: AbortSignal): Promise<UntrustedList<Problem>> {
+    const patience = AbortSignal.any([AbortSignal.timeout(wait * 1000), ...(signal ? [signal] : [])]);
+    await Promise.race([this.#diagnosing, sleep(PATIENCE_MS, undefined, { ref: false })]);
+    await this.#dropWhatIsOver();
+    for (;;) {
+      const items = this.#ledger.listed
+        .map(({ problem }) => problem)
+        .filter((each) => (!port || each.port === port) && Date.parse(each.lastAt) > since);
+      if (items.length > 0 || wait === 0 || patience.aborted) return { notice: NOTICE, items, nextCursor: null };
+      await once(this.#events, "settled", { signal: patience }).catch(() => undefined);
+    }
   }
 
   /** For the person at the inspector's page. The guest API must never use it. */
   reveal(id: string): Problem {
-    const problem = [...this.#known.values()].find((each) => each.id === id);
-    const untrusted = problem && this.#unmasked.get(problem);
-    if (!untrusted) throw new PortholeError("not_found", "There is no such problem. Only the newest are kept.");
-    return { ...problem, untrusted };
+    const entry = this.#ledger.all.find(({ problem }) => problem.id === id);
+    if (!entry) throw new PortholeError("not_found", "There is no such problem. Only the newest are kept.");
+    return { ...entry.problem, untrusted: entry.unmasked };
   }
 
-  /** Forgets that pages wanted ports which they now have. */
-  noteCompanions(port: number, companions: number[] = []): void {
-    for (const [key, each] of this.#known)
-      if (each.port === port && companions.includes(each.wantedPort ?? 0)) this.#known.delete(key);
+  async #take(seen: Symptom): Promise<void> {
+    const surroundings = await this.#surroundingsOf(seen.port, AbortSignal.timeout(PATIENCE_MS));
+    const { preview } = surroundings;
+    if (preview?.reportProblems === false && seen.seenBy !== "check") return;
+    // An answer may be a companion's, and its problem is the preview's.
+    const symptom = { ...seen, port: preview?.port ?? seen.port };
+    const found = await diagnose(symptom, surroundings);
+    const { answer } = symptom;
+    const wasFine = !found && seen.seenBy === "connector" && answer && answer.status < 400;
+    if (wasFine) this.#ledger.noteSuccess(answer.method, symptom.url ?? "");
+    if (!found) return;
+    const { page, url, message, stack } = symptom;
+    const texts = { page, url, message, stack, ...found.diagnosis.untrusted };
+    const masked = maskedTexts(texts, this.#parts.inspector);
+    const added = this.#ledger.add({ ...found, symptom, previewId: preview?.id, masked, unmasked: shownTexts(texts) });
+    setTimeout(() => this.#announce(added), SETTLE_MS).unref();
   }
-}
 
-function integerOrNothing(value: unknown): number | undefined {
-  return Number.isInteger(value) ? (value as number) : undefined;
-}
+  #announce(added: Entry | undefined): void {
+    const listed = added && this.#ledger.listed.find(({ problem }) => problem.id === added.problem.id);
+    if (listed) this.onNew?.(listed.problem);
+    this.#events.emit("settled");
+  }
 
-type Field = keyof typeof TEXT_LIMITS;
+  async #dropWhatIsOver(): Promise<void> {
+    const signal = AbortSignal.timeout(PATIENCE_MS);
+    const byPort = new Map<number, Promise<Surroundings>>();
+    const entries = this.#ledger.all;
+    const verdicts = entries.map(async ({ symptom: { port }, previewId, diagnosis }) => {
+      if (!byPort.has(port)) byPort.set(port, this.#surroundingsOf(port, signal));
+      const surroundings = await (byPort.get(port) as Promise<Surroundings>);
+      // Its preview has ended, or has moved away.
+      if (previewId && !surroundings.preview && !signal.aborted) return true;
+      return !!(await diagnosis.isOver?.(surroundings));
+    });
+    const isOver = await Promise.all(verdicts.map((verdict) => verdict.catch(() => false)));
+    this.#ledger.end(entries.filter((_, index) => isOver[index]));
+  }
 
-function read(report: UncheckedJson, field: Field): string | undefined {
-  const text = report[field];
-  return typeof text === "string" ? text.slice(0, TEXT_LIMITS[field]) : undefined;
-}
-
-function maskedTextsOf(report: UncheckedJson, inspector: Inspector | undefined): Problem["untrusted"] {
-  // A URL may repeat a secret that only its request's headers or body mark as one.
-  const urls = [read(report, "page"), read(report, "url")].filter((url): url is string => !!url);
-  const masker = inspector?.maskerFor(urls) ?? new Masker();
-  for (const field of ["page", "message", "stack", "url"] as const) masker.learn(read(report, field) ?? "", "report");
-  return textsOf(report, (text) => masker.text(text, "report"));
-}
-
-function textsOf(report: UncheckedJson, show: (text: string) => string): Problem["untrusted"] {
-  const clean = (field: Field): string | undefined => {
-    const text = read(report, field);
-    return text && visible(show(text)).slice(0, TEXT_LIMITS[field]);
-  };
-  return { page: clean("page") ?? "", message: clean("message"), stack: clean("stack"), url: clean("url") };
+  async #surroundingsOf(port: number, signal: AbortSignal): Promise<Surroundings> {
+    const { relay, policy } = this.#parts;
+    const preview = await Promise.race([this.previews.of(port), once(signal, "abort").then(() => undefined)]);
+    return { preview, policy, files: new AppFiles(relay, preview, signal) };
+  }
 }

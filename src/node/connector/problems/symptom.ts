@@ -1,0 +1,49 @@
+// A sign that something is wrong, before its cause is known. Every text in it may be a stranger's.
+import type { Problem } from "../../../core/api/guest-types.ts";
+import { TEXT_LIMITS } from "../../../core/api/problem-report.ts";
+import type { UncheckedJson } from "../../../tunnel/calls.ts";
+import type { HeaderPairs } from "../../../tunnel/protocol.ts";
+
+const KINDS: Problem["kind"][] = ["port", "exception", "request", "asset", "console"];
+
+export interface Symptom extends Pick<Problem, "seenBy" | "kind" | "port" | "status" | "wantedPort"> {
+  /** The page that it happened on, or the file that named `url`. Addresses are the app's own. */
+  page: string;
+  url?: string | undefined;
+  message?: string | undefined;
+  stack?: string | undefined;
+  /** How the app has answered `url`, where the connector has seen that. */
+  answer?: Answer | undefined;
+}
+
+/** A request and the app's response, cut to a size that can be kept. */
+export interface Answer {
+  method: string;
+  /** The request's `Sec-Fetch-Dest`, such as `document`, `script`, or `empty` for a fetch. Programs send none. */
+  wantedAs: string | undefined;
+  requestHeaders: HeaderPairs;
+  status: number;
+  headers: HeaderPairs;
+  /** The start of the body. Empty if that is no text. */
+  body: string;
+}
+
+/** Reads a `ProblemReport` from the gateway. Undefined for a kind that this release does not know. */
+export function readReport(report: UncheckedJson): Symptom | undefined {
+  const integer = (name: string): number | undefined =>
+    Number.isInteger(report[name]) ? (report[name] as number) : undefined;
+  const text = (name: keyof typeof TEXT_LIMITS): string | undefined => {
+    const value = report[name];
+    return typeof value === "string" ? value.slice(0, TEXT_LIMITS[name]) : undefined;
+  };
+  const kind = KINDS.find((each) => each === report.kind);
+  const port = integer("port");
+  if (!kind || !port) return undefined;
+  const texts = { page: text("page") ?? "", url: text("url"), message: text("message"), stack: text("stack") };
+  return { seenBy: "browser", kind, port, status: integer("status"), wantedPort: integer("wantedPort"), ...texts };
+}
+
+/** A URL without what a dev server changes from one edit to the next. */
+export function withoutQuery(url: string): string {
+  return url.replace(/[?#].*/s, "");
+}
