@@ -1,3 +1,4 @@
+import type { RefusalReport } from "../../src/core/api/refusal-report.ts";
 import { type Failure, PortholeError } from "../../src/core/errors.ts";
 import { type CallInputs, type CallName, sendCall } from "../../src/tunnel/calls.ts";
 import { RECORD } from "../../src/tunnel/frames.ts";
@@ -34,6 +35,14 @@ export class ConnectorCalls {
     } finally {
       this.#open--;
     }
+  }
+
+  async reportRefusal(epoch: number, refusal: RefusalReport): Promise<boolean> {
+    // A program elsewhere is a stranger's, and the connector never hears of it.
+    const isFromSandbox = this.#connections.list().some(({ about }) => about.client === refusal.client);
+    if (refusal.reason === "program" && !isFromSandbox) return false;
+    const outcome = await this.call(epoch, "refused", refusal);
+    return "result" in outcome && "believed" in outcome.result && outcome.result.believed === true;
   }
 
   async #send(connection: Connection, name: CallName, input: object): Promise<object> {

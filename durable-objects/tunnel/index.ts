@@ -1,5 +1,6 @@
 import { DurableObject } from "cloudflare:workers";
 import type { ProblemReport } from "../../src/core/api/problem-report.ts";
+import type { RefusalReport } from "../../src/core/api/refusal-report.ts";
 import { PortholeError } from "../../src/core/errors.ts";
 import { sleep } from "../../src/core/time/deadline.ts";
 import { steadyNow } from "../../src/core/time/steady-clock.ts";
@@ -112,6 +113,11 @@ export class Tunnel extends DurableObject<Env> {
   /** Passes on a visitor's problem. The visitor does not wait for the connector's answer. */
   report(epoch: number, problem: ProblemReport): void {
     this.ctx.waitUntil(this.call(epoch, "problem", problem));
+  }
+
+  /** Passes on a refusal, and says whether the connector has taken it for the app's. */
+  refused(epoch: number, refusal: RefusalReport): Promise<boolean> {
+    return this.#calls.reportRefusal(epoch, refusal);
   }
 
   /** For a node of a cluster that is stopping. */

@@ -8,6 +8,7 @@ export const MIB: number = 1024 * KIB;
 export const TABLES = {
   /** There are three: by address, by label, and for reports of problems. */
   rateTallies: { entries: 5000, bytes: 3 * 200 },
+  refusalTallies: { entries: 600, bytes: 200 },
   openedCookies: { entries: 2000, bytes: KIB },
   peerAddresses: { entries: 2000, bytes: 150 },
   parsedRanges: { entries: 5000, bytes: 200 },

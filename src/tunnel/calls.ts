@@ -1,5 +1,6 @@
 // The gateway's calls to a connector. A call is one stream, which carries one JSON object each way.
 import type { ProblemReport } from "../core/api/problem-report.ts";
+import type { RefusalReport } from "../core/api/refusal-report.ts";
 import { joinBytes } from "../core/bytes.ts";
 import { type ErrorCode, PortholeError } from "../core/errors.ts";
 import { decodeJson } from "./frames.ts";
@@ -11,6 +12,8 @@ import { RECORD_COST } from "./window.ts";
 export interface CallInputs {
   /** A visitor's page has reported a problem. */
   problem: ProblemReport;
+  /** The gateway has refused a request that may be the app's own. */
+  refused: RefusalReport;
   /** A call from outside the sandbox has named `warm` for the preview of this port. */
   warm: { port: number };
   /** Somebody looks at a preview, and wants to know whether its port is open. */

@@ -11,6 +11,17 @@ export class Tallies {
     this.#counts = new BoundedMap(mostKeys);
   }
 
+  /** Whether `limit` has been reached. It counts nothing, so it makes no other key be forgotten. */
+  isFull(key: string, limit: number): boolean {
+    const tally = this.#counts.get(key);
+    return !!tally && tally.until > steadyNow() && tally.count >= limit;
+  }
+
+  takeBack(key: string): void {
+    const tally = this.#counts.get(key);
+    if (tally && tally.count > 0) tally.count--;
+  }
+
   /** Counts one. Past `limit`, gives the seconds until there is room again; otherwise 0. */
   add(key: string, limit: number): number {
     const now = steadyNow();

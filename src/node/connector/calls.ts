@@ -1,6 +1,7 @@
 import { PortholeError } from "../../core/errors.ts";
 import type { CallHandlers } from "../../tunnel/calls.ts";
 import type { Problems } from "./problems/index.ts";
+import { readRefusal } from "./problems/refusals.ts";
 import { type DialPolicy, isListening, mayDial } from "./relay/destinations.ts";
 import type { Warming } from "./warming/index.ts";
 
@@ -17,6 +18,10 @@ export function callHandlers({ problems, warming, policy }: ConnectorParts): Cal
     problem(report) {
       if (!warming.isAboutOldHint(report)) problems.receive(report);
       return {};
+    },
+    async refused(report) {
+      const symptom = readRefusal(checkPort(report.port), report);
+      return { believed: !!symptom && (await problems.add(symptom)) === true };
     },
     warm({ port }) {
       warming.review(checkPort(port));

@@ -74,6 +74,7 @@ export class Connector {
     const client = new Porthole({ url: options.url, token: options.token, fetch: nodeFetch });
     this.problems = new Problems({ client, relay: this.relay, policy: options.policy, inspector: this.inspector });
     this.warming = new Warming({ client, relay: this.relay, policy: options.policy, traffic: this.#traffic });
+    this.relay.onClosedPort = (port) => this.problems.noteClosedPort(port);
     this.relay.preloadsFor = (head, status) => this.warming.noteAnswer(head, status);
     this.#callHandlers = callHandlers({ problems: this.problems, warming: this.warming, policy: options.policy });
   }

@@ -1,3 +1,4 @@
+import { clientKey } from "../../core/access/network.ts";
 import { BoundedMap } from "../../core/bounded-map.ts";
 import { bearerOf, digest } from "../../core/credentials/secrets.ts";
 import { PortholeError } from "../../core/errors.ts";
@@ -23,7 +24,7 @@ export async function sendConnectorsAway(env: Env): Promise<void> {
 
 /** `GET /v1/tunnel`: hands a connector's WebSocket to its sandbox's Tunnel. */
 export async function dialTunnel(
-  { request, env, ctx, directory, notes, settings }: Visit,
+  { request, env, ctx, directory, notes, settings, address }: Visit,
   query: Record<string, string | undefined>,
 ): Promise<Response> {
   // From the cache, so that a storm of redials stays off the table. The Tunnel soon drops a token that was just replaced.
@@ -49,6 +50,7 @@ export async function dialTunnel(
     through: runIdOf(env),
     sandboxId,
     continent: knownContinent(),
+    client: address && clientKey(address),
     epoch,
     instance,
     id,

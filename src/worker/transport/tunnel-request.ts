@@ -55,6 +55,8 @@ export interface TunnelDial {
   /** Connections from before these two were passed have neither. */
   sandboxId?: string;
   continent?: string | undefined;
+  /** The connector's address, as rate limits count it. */
+  client?: string | undefined;
   /** The run of the gateway's node that the connection passes through. */
   through?: string;
   epoch: number;

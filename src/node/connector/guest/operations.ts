@@ -82,6 +82,7 @@ export class Guest {
   async #handOver(preview: SharedPreview, listeners: Listener[] | null): Promise<GuestPreview> {
     const { relay, problems, warming } = this.#connector;
     problems.previews.forget();
+    void problems.ports.look(preview);
     const checked = await checkApp(relay, preview, listeners);
     if (checked.result !== "not_http") warming.begin(preview);
     return {

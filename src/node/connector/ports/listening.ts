@@ -1,4 +1,5 @@
-import { readdir, readFile, readlink } from "node:fs/promises";
+import { readlinkSync } from "node:fs";
+import { readdir, readFile } from "node:fs/promises";
 import { endianness } from "node:os";
 import { basename } from "node:path";
 import ipaddr from "ipaddr.js";
@@ -48,15 +49,44 @@ export function listenersAt(listeners: Listener[], address: string, port: number
   return bound.find((sockets) => sockets.length > 0) ?? [];
 }
 
+/** The process behind a socket. */
+export interface Owner {
+  program: string;
+  args: string[];
+  directory: string;
+}
+
 /** The name of the program behind a socket. Another user's cannot be seen. */
-export async function programOf({ inode }: Listener): Promise<string | undefined> {
-  for (const pid of (await readdir("/proc")).filter((name) => /^\d+$/.test(name)).reverse()) {
+export async function programOf(listener: Listener): Promise<string | undefined> {
+  return (await ownersOf([listener])).get(listener.inode)?.program;
+}
+
+/** The processes behind sockets, by inode. Another user's are left out. */
+export async function ownersOf(listeners: Listener[]): Promise<Map<string, Owner>> {
+  const owners = new Map<string, Owner>();
+  const names = listeners.length > 0 ? await readdir("/proc").catch(() => []) : [];
+  for (const pid of names.filter((name) => /^\d+$/.test(name)).sort((a, b) => Number(b) - Number(a))) {
     const descriptors = await readdir(`/proc/${pid}/fd`).catch(() => []);
-    const targets = await Promise.all(descriptors.map((fd) => readlink(`/proc/${pid}/fd/${fd}`).catch(() => "")));
-    if (!targets.includes(`socket:[${inode}]`)) continue;
-    // Not `comm`, which a program can change by naming its main thread.
-    const commandLine = await readFile(`/proc/${pid}/cmdline`, "utf8").catch(() => "");
-    return basename(commandLine.split(/[\0 ]/)[0] ?? "");
+    const targets = descriptors.map((fd) => targetOf(`/proc/${pid}/fd/${fd}`));
+    for (const { inode } of listeners)
+      if (!owners.has(inode) && targets.includes(`socket:[${inode}]`)) owners.set(inode, await describeProcess(pid));
+    if (listeners.every(({ inode }) => owners.has(inode))) break;
   }
-  return undefined;
+  return owners;
+}
+
+async function describeProcess(pid: string): Promise<Owner> {
+  // Not `comm`, which a program can change by naming its main thread.
+  const commandLine = await readFile(`/proc/${pid}/cmdline`, "utf8").catch(() => "");
+  const [command = "", ...args] = commandLine.split(/[\0 ]/);
+  return { program: basename(command), args, directory: targetOf(`/proc/${pid}/cwd`) };
+}
+
+/** These links are in memory, so a trip through the thread pool would cost more than reading one. */
+function targetOf(link: string): string {
+  try {
+    return readlinkSync(link);
+  } catch {
+    return "";
+  }
 }

@@ -14,6 +14,7 @@ import { AppFiles } from "./app-files.ts";
 import { diagnose } from "./diagnose.ts";
 import { KnownPreviews } from "./known-previews.ts";
 import { type Entry, Ledger, placeOf } from "./ledger.ts";
+import { closedPortSymptom, PortWatch } from "./port-watch.ts";
 import type { Surroundings } from "./rule.ts";
 import { type Answer, readReport, type Symptom } from "./symptom.ts";
 import { maskedTexts, shownTexts } from "./texts.ts";
@@ -47,6 +48,7 @@ export class Problems {
   /** Is told of each problem once, when it is new. */
   onNew: ((problem: Problem) => void) | undefined;
   readonly previews: KnownPreviews;
+  readonly ports: PortWatch;
   readonly #parts: Parts;
   readonly #ledger = new Ledger();
   /** The latest answers that looked wrong, since a page's report names only the URL. */
@@ -58,6 +60,7 @@ export class Problems {
   constructor(parts: Parts) {
     this.#parts = parts;
     this.previews = new KnownPreviews(parts.client);
+    this.ports = new PortWatch(parts.policy, this.previews, parts.relay.recent);
   }
 
   /** Takes a `ProblemReport` from the gateway. */
@@ -78,7 +81,13 @@ export class Problems {
     }
   }
 
-  /** Symptoms are diagnosed one at a time, so that they cannot load the app. Resolves once this one is. */
+  /** A visitor has met a port on which nothing listens. */
+  noteClosedPort(port: number): void {
+    void this.ports.noteMissed(port);
+    this.add(closedPortSymptom(port, port));
+  }
+
+  /** Symptoms are diagnosed one at a time, so that they cannot load the app. Resolves once this one is, with true for a problem. */
   add(symptom: Symptom): Promise<unknown> {
     if (this.#waiting[symptom.seenBy] >= MOST_WAITING) return Promise.resolve();
     this.#waiting[symptom.seenBy]++;
@@ -90,6 +99,7 @@ export class Problems {
     const patience = AbortSignal.any([AbortSignal.timeout(wait * 1000), ...(signal ? [signal] : [])]);
     await Promise.race([this.#diagnosing, sleep(PATIENCE_MS, undefined, { ref: false })]);
     await this.#dropWhatIsOver();
+    await Promise.race([this.#findClosedPorts(), sleep(PATIENCE_MS, undefined, { ref: false })]);
     for (;;) {
       const items = this.#ledger.listed
         .map(({ problem }) => problem)
@@ -106,22 +116,31 @@ export class Problems {
     return { ...entry.problem, untrusted: entry.unmasked };
   }
 
-  async #take(seen: Symptom): Promise<void> {
+  async #take(seen: Symptom): Promise<boolean> {
     const surroundings = await this.#surroundingsOf(seen.port, AbortSignal.timeout(PATIENCE_MS));
     const { preview } = surroundings;
-    if (preview?.reportProblems === false && seen.seenBy !== "check") return;
+    if (preview?.reportProblems === false && seen.seenBy !== "check") return false;
     // An answer may be a companion's, and its problem is the preview's.
     const symptom = { ...seen, port: preview?.port ?? seen.port };
     const found = await diagnose(symptom, surroundings);
     const { answer } = symptom;
     const wasFine = !found && seen.seenBy === "connector" && answer && answer.status < 400;
     if (wasFine) this.#ledger.noteSuccess(answer.method, symptom.url ?? "");
-    if (!found) return;
+    if (!found) return false;
     const { page, url, message, stack } = symptom;
     const texts = { page, url, message, stack, ...found.diagnosis.untrusted };
     const masked = maskedTexts(texts, this.#parts.inspector);
     const added = this.#ledger.add({ ...found, symptom, previewId: preview?.id, masked, unmasked: shownTexts(texts) });
     setTimeout(() => this.#announce(added), SETTLE_MS).unref();
+    return true;
+  }
+
+  /** A port that stays closed does not happen again each time that somebody looks. */
+  async #findClosedPorts(): Promise<void> {
+    const looks = (await this.previews.all()).map((preview) => this.ports.look(preview));
+    const isKnown = ({ closedPort }: Symptom): boolean =>
+      this.#ledger.all.some(({ symptom }) => symptom.closedPort === closedPort);
+    for (const symptom of (await Promise.all(looks)).flat()) if (!isKnown(symptom)) await this.add(symptom);
   }
 
   #announce(added: Entry | undefined): void {
@@ -148,6 +167,6 @@ export class Problems {
   async #surroundingsOf(port: number, signal: AbortSignal): Promise<Surroundings> {
     const { relay, policy } = this.#parts;
     const preview = await Promise.race([this.previews.of(port), once(signal, "abort").then(() => undefined)]);
-    return { preview, policy, files: new AppFiles(relay, preview, signal) };
+    return { preview, policy, recent: relay.recent, ports: this.ports, files: new AppFiles(relay, preview, signal) };
   }
 }

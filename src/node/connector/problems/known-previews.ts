@@ -15,7 +15,7 @@ export class KnownPreviews {
 
   /** The preview of a port, or else one that has it as a companion. */
   async of(port: number): Promise<Preview | undefined> {
-    const all = await this.#all();
+    const all = await this.all();
     return all.find((each) => each.port === port) ?? all.find(({ companions }) => companions?.includes(port));
   }
 
@@ -24,7 +24,7 @@ export class KnownPreviews {
     this.#askedAt = -Infinity;
   }
 
-  #all(): Promise<Preview[]> {
+  all(): Promise<Preview[]> {
     if (performance.now() - this.#askedAt > FRESH_MS) {
       this.#askedAt = performance.now();
       const earlier = this.#latest;

@@ -3,7 +3,9 @@ import type { Problem } from "../../../core/api/guest-types.ts";
 import type { Preview } from "../../../core/api/types.ts";
 import type { OpenHead, ResponseHead } from "../../../tunnel/protocol.ts";
 import type { DialPolicy } from "../relay/destinations.ts";
+import type { RecentRequests } from "../relay/recent-requests.ts";
 import type { AppFiles } from "./app-files.ts";
+import type { PortWatch } from "./port-watch.ts";
 import type { Symptom } from "./symptom.ts";
 
 /** What a rule gives for a symptom that is no problem. No later rule is asked. */
@@ -26,6 +28,8 @@ export interface Surroundings {
   preview: Preview | undefined;
   policy: DialPolicy;
   files: AppFiles;
+  recent: RecentRequests;
+  ports: PortWatch;
 }
 
 export interface Diagnosis extends Partial<Pick<Problem, "kind" | "wantedPort">> {

@@ -1,6 +1,7 @@
 // A sign that something is wrong, before its cause is known. Every text in it may be a stranger's.
 import type { Problem } from "../../../core/api/guest-types.ts";
 import { TEXT_LIMITS } from "../../../core/api/problem-report.ts";
+import type { RefusalReport } from "../../../core/api/refusal-report.ts";
 import type { UncheckedJson } from "../../../tunnel/calls.ts";
 import type { HeaderPairs } from "../../../tunnel/protocol.ts";
 
@@ -14,6 +15,10 @@ export interface Symptom extends Pick<Problem, "seenBy" | "kind" | "port" | "sta
   stack?: string | undefined;
   /** How the app has answered `url`, where the connector has seen that. */
   answer?: Answer | undefined;
+  /** Set where the gateway has refused `url`. `at` is when the connector heard of it. */
+  refusal?: (Pick<RefusalReport, "reason" | "client" | "noCors"> & { at: number }) | undefined;
+  /** The preview's port, or a companion, on which nothing listens. */
+  closedPort?: number | undefined;
 }
 
 /** A request and the app's response, cut to a size that can be kept. */

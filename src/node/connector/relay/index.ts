@@ -1,9 +1,10 @@
-import { type OpenHead, type ResetCode, StreamReset } from "../../../tunnel/protocol.ts";
+import { headerOf, type OpenHead, type ResetCode, StreamReset } from "../../../tunnel/protocol.ts";
 import type { Stream } from "../../../tunnel/stream.ts";
 import { joinSocket } from "../../io/stream-pipes.ts";
 import { Apps } from "./apps.ts";
 import { awaitPort, type DialPolicy, dial } from "./destinations.ts";
 import { HttpRelay, type PreloadsFor } from "./http.ts";
+import { RecentRequests } from "./recent-requests.ts";
 import { RequestBody } from "./request-body.ts";
 import { relayWebSocket } from "./websocket.ts";
 
@@ -18,6 +19,9 @@ export interface RequestReport {
 export class Relay {
   /** Asked for every HTTP response. */
   preloadsFor: PreloadsFor | undefined;
+  /** Is told when a visitor meets a closed port. */
+  onClosedPort: ((port: number) => void) | undefined;
+  readonly recent: RecentRequests = new RecentRequests();
   readonly #policy: DialPolicy;
   readonly #apps: Apps;
   readonly #http: HttpRelay;
@@ -30,9 +34,11 @@ export class Relay {
 
   async serve(stream: Stream, head: OpenHead, onRequest?: (report: RequestReport) => void): Promise<void> {
     const started = Date.now();
+    const asked = this.recent.begin(head, started);
     let reported = false;
     const report = (outcome: RequestReport["outcome"]): void => {
       if (!reported) onRequest?.({ head, outcome, ms: Date.now() - started });
+      if (typeof outcome === "number") this.recent.noteAnswer(head.to, started);
       reported = true;
     };
     try {
@@ -43,7 +49,9 @@ export class Relay {
       const code = error instanceof StreamReset ? (error.code as ResetCode) : "broken";
       report(code);
       stream.close(code);
+      if (code === "port_closed" && isVisitors(head)) this.onClosedPort?.(head.to as number);
     }
+    if (asked) asked.endedAt = Date.now();
   }
 
   speaksTls(to: OpenHead["to"]): boolean {
@@ -90,6 +98,11 @@ export class Relay {
     onStatus(101);
     await joinSocket(socket, stream);
   }
+}
+
+/** The connector's own requests name no client. */
+function isVisitors({ kind, headers, background }: OpenHead): boolean {
+  return !background && (kind === "tcp" || headerOf(headers, "x-forwarded-for") !== undefined);
 }
 
 /** A failed probe leaves the first error standing, unless it has found a port that speaks only HTTP/2. */

@@ -1,4 +1,5 @@
 import { type Caller, decide } from "../../../core/access/policy.ts";
+import { noteRefusal } from "../refusals/index.ts";
 import type { Admitted, Parsed } from "../stages.ts";
 import type { Step } from "../step.ts";
 import { challenge } from "./challenge.ts";
@@ -17,7 +18,10 @@ export const authorize: Step<Parsed, Admitted> = async (request, next) => {
     onOpenPath,
   };
   const verdict = decide(route, caller);
-  if (!verdict.allowed) return challenge(visit, route, caller, verdict, request.returnPath);
+  if (!verdict.allowed) {
+    noteRefusal(request, verdict.failure.code);
+    return challenge(visit, route, caller, verdict, request.returnPath);
+  }
 
   const { asStranger = false, identity } = verdict;
   const admittedBy = asStranger ? NO_CREDENTIAL : checked;

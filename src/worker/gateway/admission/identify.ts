@@ -1,7 +1,7 @@
 import type { Credential } from "../../../core/access/policy.ts";
 import { BoundedMap } from "../../../core/bounded-map.ts";
 import { digest, tokenKind } from "../../../core/credentials/secrets.ts";
-import { tokenScope, verifyToken } from "../../../core/credentials/signed-token.ts";
+import { type SignedClaims, tokenScope, verifyToken } from "../../../core/credentials/signed-token.ts";
 import { noSuchPreview, PortholeError } from "../../../core/errors.ts";
 import { entryKey } from "../../../core/routes/entries.ts";
 import { hasExpired, needsIdentity, type Route } from "../../../core/routes/route.ts";
@@ -71,17 +71,25 @@ async function checkToken(
 
 async function checkSignedToken(visit: Visit, route: Route, token: string): Promise<CheckedCredential> {
   const { claims, secret } = await verifyToken(visit.settings.previewSecrets, token, Date.now());
-  if (
-    claims.s !== route.sandboxId ||
-    claims.p !== route.port ||
-    (claims.b !== undefined && claims.b !== tokenScope(route))
-  ) {
-    throw new PortholeError("wrong_preview", "This link is for another preview.");
-  }
+  if (!namesRoute(claims, route)) throw new PortholeError("wrong_preview", "This link is for another preview.");
   return {
     credential: LINK,
     source: { by: "token", ref: fingerprintOf(secret), until: (Math.floor(claims.e) + 1) * 1000 },
   };
+}
+
+function namesRoute({ s, p, b }: SignedClaims, route: Route): boolean {
+  return s === route.sandboxId && p === route.port && (b === undefined || b === tokenScope(route));
+}
+
+/** Whether a share link or a signed token was made for this route, however long ago. It admits nobody. */
+export async function wasIssuedFor({ directory, settings }: Visit, route: Route, token: string): Promise<boolean> {
+  if (tokenKind(token) === "link") {
+    const link = await directory.find("link", digest(token));
+    return !!link && link.previewId === route.previewId;
+  }
+  const signed = await verifyToken(settings.previewSecrets, token, 0).catch(() => undefined);
+  return !!signed && namesRoute(signed.claims, route);
 }
 
 async function checkLink({ directory }: Visit, route: Route, hash: string): Promise<CheckedCredential> {

@@ -35,7 +35,7 @@ export const takeTokens: Step<OriginChecked, Parsed> = (request, next) => {
   return next({ ...request, tokens, target, returnPath, onOpenPath });
 };
 
-function findTokens(target: Target, headers: HeaderReader): RequestTokens {
+export function findTokens(target: Target, headers: HeaderReader): RequestTokens {
   const share = SHARE_PATH.exec(target.path);
   const [, link, rest = ""] = share?.index === 0 ? share : [];
   const { query, token } = spliceSignedToken(target.query);

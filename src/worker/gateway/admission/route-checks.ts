@@ -2,6 +2,7 @@
 import { NETWORK_REFUSAL, networkAdmits } from "../../../core/access/policy.ts";
 import { PortholeError } from "../../../core/errors.ts";
 import { countRequest } from "../../visit/rate-limits.ts";
+import { noteRefusal } from "../refusals/index.ts";
 import type { Admitted, Found } from "../stages.ts";
 import type { Step } from "../step.ts";
 
@@ -11,8 +12,9 @@ export const checkNetwork: Step<Found> = (request, next) => {
 };
 
 export const checkExpiry: Step<Found> = (request, next) => {
-  if (request.destination.expired) throw new PortholeError("expired", "This preview has expired.");
-  return next(request);
+  if (!request.destination.expired) return next(request);
+  noteRefusal(request, "expired");
+  throw new PortholeError("expired", "This preview has expired.");
 };
 
 /** Only an admitted visitor is told of this. */

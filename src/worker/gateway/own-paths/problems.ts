@@ -8,7 +8,6 @@ import { publicOrigin } from "../../../core/settings/settings.ts";
 import { tunnelFor } from "../../bindings/objects.ts";
 import { mayCallTunnel } from "../../capacity/tunnel-places.ts";
 import { readText } from "../../transport/bodies.ts";
-import type { TunnelRef } from "../../transport/tunnel-request.ts";
 import { countReport } from "../../visit/rate-limits.ts";
 import type { Visit } from "../../visit/visit.ts";
 import type { Destination } from "../destination.ts";
@@ -21,7 +20,7 @@ export function takesReports({ route, tunnel }: Destination): boolean {
 
 /** Hands an admitted page's report to the connector, if that is there. It is no use of the sandbox, and wakes none. */
 export async function takeReport({ visit, destination }: Admitted): Promise<Response> {
-  const { route, tunnel } = destination;
+  const { route } = destination;
   const origin = publicOrigin(visit.settings, route.label);
   if (visit.method !== "POST" || !takesReports(destination)) throw noSuchPreview();
   // A public preview admits other sites' requests too, but only its own pages have anything to say.
@@ -36,19 +35,24 @@ export async function takeReport({ visit, destination }: Admitted): Promise<Resp
     companions: route.companions ?? [],
     appHost: route.appHost,
   });
-  if (problem) await deliver(visit, tunnel as TunnelRef, problem);
+  if (problem) await deliver(visit, destination, problem);
   return new Response(null, { status: 204, headers: { "cache-control": "no-store" } });
 }
 
-async function deliver(
+async function deliver(visit: Visit, destination: Destination, problem: ProblemReport): Promise<void> {
+  const tunnel = await dialledTunnel(visit, destination);
+  await tunnel?.stub.report(tunnel.epoch, problem).catch(() => undefined);
+}
+
+/** Undefined where a report may not call the sandbox's Tunnel. */
+export async function dialledTunnel(
   { env, directory }: Visit,
-  { sandboxId: id, entry }: TunnelRef,
-  problem: ProblemReport,
-): Promise<void> {
+  { tunnel }: Destination,
+): Promise<{ stub: ReturnType<typeof tunnelFor>; epoch: number } | undefined> {
+  if (!tunnel) return undefined;
+  const { sandboxId: id, entry } = tunnel;
   // Only a connector's dial may make its Tunnel, and the cached entry may be from before that.
   const current = entry?.dialled === false ? await directory.find("sandbox", id, 0) : entry;
-  if (current && current.dialled !== false && mayCallTunnel(env, id))
-    await tunnelFor(env, id)
-      .report(current.epoch, problem)
-      .catch(() => undefined);
+  if (!current || current.dialled === false || !mayCallTunnel(env, id)) return undefined;
+  return { stub: tunnelFor(env, id), epoch: current.epoch };
 }

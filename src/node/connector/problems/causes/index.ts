@@ -2,13 +2,32 @@
 // order. So a cause stands above what it can lead to. A new one is a rule in this folder, a line here, and a row in
 // docs/reference/problems.md.
 import type { Rule } from "../rule.ts";
+import { portClosed, portMoved } from "./closed-ports.ts";
 import { consoleError, exception, failedAsset, failedRequest } from "./general.ts";
 import { ordinaryAnswer } from "./ordinary.ts";
 import { missingCompanion } from "./ports.ts";
+import {
+  expiredLink,
+  expiredPreview,
+  manifestWithoutCookie,
+  moduleServiceWorker,
+  omittedCredentials,
+  ownPublicUrl,
+  sandboxedFrame,
+} from "./refused.ts";
 import { callbackNotRegistered, callbackOnLocalhost } from "./sign-in.ts";
 
 export const RULES: readonly Rule[] = [
   // The visitor does not get in.
+  portMoved,
+  portClosed,
+  expiredPreview,
+  expiredLink,
+  moduleServiceWorker,
+  manifestWithoutCookie,
+  sandboxedFrame,
+  omittedCredentials,
+  ownPublicUrl,
 
   // The app does not build, or a file of it is missing.
 
