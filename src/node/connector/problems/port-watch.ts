@@ -94,7 +94,8 @@ export class PortWatch {
     const earlier = this.#sightings.get(keyOf(preview, port));
     const isSame = earlier && earlier.inode === socket?.inode;
     const [owner = Promise.resolve(undefined)] = this.#ownersOf(socket ? [socket] : []);
-    if (!isSame) this.#sightings.set(keyOf(preview, port), { inode: socket?.inode, owner, others: inodesOf(listeners) });
+    if (!isSame)
+      this.#sightings.set(keyOf(preview, port), { inode: socket?.inode, owner, others: inodesOf(listeners) });
     await owner;
   }
 
