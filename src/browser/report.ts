@@ -8,6 +8,10 @@ const MOST_IN_A_MINUTE = 8;
 const seen = new Map<string, string[]>();
 setInterval(() => seen.clear(), 60_000);
 
+/** What fails only after a click or a key is not mended just because the page loads again without it. */
+let input: number | undefined;
+for (const type of ["click", "keydown"]) addEventListener(type, () => (input = 1), true);
+
 /** Asks for one of the gateway's own paths. It is no beacon, since the app's own beacons share a small quota. */
 export function callGateway(path: string, init: RequestInit, take?: (text: string) => void): void {
   if (page.refused.calls) return;
@@ -28,7 +32,7 @@ export function report(kind: string, parts: unknown[], detail?: unknown): void {
   // Anything can be thrown or logged, also what has no text.
   attempt(() => {
     const text = parts.map((part) => textOf(part, kind === "error" ? 3 : +(part?.constructor === Object))).join("\v");
-    const fields = [location.href, kind, text, detail ?? parts.find((part) => part instanceof Error)?.stack];
+    const fields = [location.href, kind, text, detail ?? parts.find((part) => part instanceof Error)?.stack, input];
     const body = JSON.stringify(fields.map((field) => `${field ?? ""}`.slice(0, 3000)));
     // One message can be thrown in several places.
     const identity = kind === "error" ? body : text;

@@ -51,8 +51,13 @@ export class PortholeGuest {
     return this.#http.json("POST", path`/v1/self/requests/${id}/replay`);
   }
 
-  /** What went wrong in visitors' browsers. `since` leaves out what has not happened after that time. */
-  problems(query?: { port?: number | undefined; since?: string | undefined }): Promise<UntrustedList<Problem>> {
-    return this.#http.get("/v1/self/problems", query);
+  /**
+   * What goes wrong for visitors, the likeliest cause first. `since` leaves out what has not happened after that time.
+   * If there is nothing, `wait` holds the call for up to 25 seconds until there is. A connector from before 0.3.0 does not wait.
+   */
+  problems(
+    query: { port?: number | undefined; since?: string | undefined; wait?: number | undefined } = {},
+  ): Promise<UntrustedList<Problem>> {
+    return this.#http.get("/v1/self/problems", query, (query.wait ?? 0) * 1000);
   }
 }

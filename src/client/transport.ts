@@ -65,8 +65,9 @@ export class Transport {
     this.#base = url.origin + url.pathname.replace(/\/+$/, "");
   }
 
-  get<T>(path: string, query?: object): Promise<T> {
-    return this.json("GET", path, undefined, query);
+  /** `heldMs` is how long the server has been asked to hold the call, which the timeout does not count. */
+  async get<T>(path: string, query?: object, heldMs = 0): Promise<T> {
+    return this.read(await this.send("GET", path, null, query, heldMs));
   }
 
   async json<T>(method: string, path: string, body?: unknown, query?: object): Promise<T> {
@@ -81,7 +82,13 @@ export class Transport {
     }
   }
 
-  async send(method: string, path: string, body: string | Blob | null, query: object = {}): Promise<Response> {
+  async send(
+    method: string,
+    path: string,
+    body: string | Blob | null,
+    query: object = {},
+    heldMs = 0,
+  ): Promise<Response> {
     const { token, timeoutMs = 30_000, fetch: send = (url, init) => fetch(url, init) } = this.#options;
     const pairs = Object.entries(query).flatMap(([name, value]) => (value === undefined ? [] : [[name, `${value}`]]));
     const url = this.#base + path + (pairs.length > 0 ? `?${new URLSearchParams(pairs as [string, string][])}` : "");
@@ -92,7 +99,7 @@ export class Transport {
     if (body !== null) headers["content-type"] = "application/json";
 
     const abort = new AbortController();
-    const timer = setTimeout(() => abort.abort(), timeoutMs);
+    const timer = setTimeout(() => abort.abort(), timeoutMs + heldMs);
     let response: Response;
     try {
       response = await send(url, { method, headers, body, redirect: "manual", signal: abort.signal });

@@ -74,7 +74,7 @@ async function openBroken(fields, headers = {}) {
     "/entry.js": 'import "/import.js"',
     "/syntax.js": "\n\nlet let let",
     "/unread": failing(500),
-    "/xhr": failing(403),
+    "/xhr": failing(404),
   };
   for (const path of ["/gone.css", "/gone.svg", "/gone.png", "/import.js"]) files[path] = failing(404);
   const app = await startSite(files);
@@ -99,7 +99,6 @@ test("every kind of failure arrives, and what the page did on purpose does not",
     "console logged 7 Error",
     "exception RangeError",
     "exception SyntaxError",
-    "exception TypeError",
     "port 3",
     "port 4",
     "port 5",
@@ -109,17 +108,13 @@ test("every kind of failure arrives, and what the page did on purpose does not",
     "request https://uncaught.example.com/",
     "request https://xhr.example.com/",
   ];
-  // WebKit does not tell a page the status of what it has loaded, and no event names these.
-  const unknowable = inWebKit ? ["asset /gone.svg", "asset /import.js", "request /xhr"] : [];
-  const expected = all.filter((problem) => !unknowable.includes(problem));
-  await expect.poll(async () => (await box.problems()).map(brief).sort()).toEqual(expected);
+  await expect.poll(async () => (await box.problems()).map(brief).sort()).toEqual(all);
   const found = Object.fromEntries((await box.problems()).map((problem) => [brief(problem), problem]));
   expect(found["exception SyntaxError"].untrusted.stack).toContain(`${app.url}/syntax.js:3`);
   expect(found["console logged 7 Error"].untrusted).toMatchObject({
     message: 'logged 7 Error: with a stack {"and":"more"}',
     stack: expect.stringContaining(app.url),
   });
-  expect(found["exception TypeError"].untrusted.stack ?? "").not.toContain("apply");
   expect(found["request /unread"].status).toBe(500);
   expect(found["request https://api.example.com/v1"].fix).toMatch("CORS");
 });

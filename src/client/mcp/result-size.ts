@@ -1,6 +1,6 @@
 // Clients refuse or cut a tool's result past some size, commonly 25,000 tokens. So no result is larger, and each
 // says what it has left out.
-import type { InspectedMessage, InspectedRequest } from "../../core/api/guest-types.ts";
+import type { InspectedMessage, InspectedRequest, Problem } from "../../core/api/guest-types.ts";
 import type { List } from "../../core/api/types.ts";
 
 /** For each form of a result. A token is at least a byte. */
@@ -36,6 +36,16 @@ export function abridged<T extends object>(item: T): T & { omitted?: string[] } 
   const omitted: string[] = [];
   while (sizeOf(fields) > MAX_ITEM_BYTES) omitted.push(fields.shift()?.[0] as string);
   return omitted.length > 0 ? { ...(Object.fromEntries(fields) as T), omitted } : item;
+}
+
+/** A problem, with its texts cut if it is too large, as a stack in a script of three bytes a character can be. */
+export function fittedProblem(whole: Problem): Problem {
+  let fitted = whole;
+  for (let length = 1024; length > 0 && sizeOf(fitted) > MAX_ITEM_BYTES; length >>= 1) {
+    const texts = Object.entries(whole.untrusted).map(([name, text]) => [name, text && cut(text, length)]);
+    fitted = { ...whole, untrusted: Object.fromEntries(texts) };
+  }
+  return fitted;
 }
 
 /** A request, with its texts cut if it is too large. It then has no `curl`: a part of a command is worse than none. */

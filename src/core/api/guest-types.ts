@@ -101,5 +101,10 @@ export interface Problem {
     url?: string | undefined;
     /** The place in the app's source, as `file:line` or `file:line:column`. */
     source?: string | undefined;
+    /** The line at `source`. */
+    code?: string | undefined;
+    /** Of a failed request, and the start of its answer. Of an HTML answer, only the text. */
+    method?: string | undefined;
+    body?: string | undefined;
   };
 }

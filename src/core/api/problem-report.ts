@@ -13,31 +13,33 @@ const NOT_THE_APPS = /\/(?:favicon\.ico|__porthole\/[a-z]+)$/;
 /** The page script's own proxies, in Chromium's and in Firefox's stacks. */
 const OWN_FRAME = /^(?: {4}at Object\.(?:apply|construct) \(|(?:apply|construct)@).*\n/gm;
 
-/** As the page script sends it. `subject` is a message or a URL, and `detail` a stack or a status. */
-export type PageReport = [page: string, source: string, subject: string, detail: string];
+/** As the page script sends it. `subject` is a message or a URL, and `detail` a stack or a status. `input` is not empty once the visitor has clicked or typed. */
+export type PageReport = [page: string, source: string, subject: string, detail: string, input?: string];
 
 /** As it crosses the tunnel. Its addresses are the app's own. */
-export type ProblemReport = Pick<Problem, "kind" | "port" | "status" | "wantedPort"> & Problem["untrusted"];
+export type ProblemReport = Pick<Problem, "kind" | "port" | "status" | "wantedPort"> &
+  Problem["untrusted"] & { afterInput?: boolean | undefined };
 
 type Ports = Pick<AddressMap, "origin" | "port" | "companions" | "appHost">;
 
 export function isPageReport(value: unknown): value is PageReport {
-  return Array.isArray(value) && value.length === 4 && value.every((field) => typeof field === "string");
+  return Array.isArray(value) && [4, 5].includes(value.length) && value.every((field) => typeof field === "string");
 }
 
 /** Undefined for what is no problem of the app's. */
-export function problemOf([pageUrl, source, subject, detail]: PageReport, ports: Ports): ProblemReport | undefined {
+export function problemOf(report: PageReport, ports: Ports): ProblemReport | undefined {
+  const [pageUrl, source, subject, detail, input] = report;
   const { port, companions } = ports;
   const local = (said: string, field: keyof typeof TEXT_LIMITS): string =>
     withLocalAddresses(said, ports).slice(0, TEXT_LIMITS[field]);
-  const where = { port, page: local(pageUrl, "page") };
+  const where = { port, page: local(pageUrl, "page"), afterInput: input === undefined ? undefined : !!input };
   if (source === "error" || source === "console") {
     const kind = source === "error" ? "exception" : "console";
     return {
       kind,
       ...where,
-      message: local(source === "error" ? withArrays(subject) : format(subject), "message"),
-      stack: local(tidyStack(detail), "stack") || undefined,
+      message: local(withDifference(source === "error" ? withArrays(subject) : format(subject)), "message"),
+      stack: local(withShortMessage(tidyStack(detail)), "stack") || undefined,
     };
   }
 
@@ -90,4 +92,22 @@ function tidyStack(stack: string): string {
   const at = stack.lastIndexOf("\n");
   const frames = stack.slice(0, Math.max(at, 0));
   return (frames.includes(stack.slice(at + 1)) ? frames : stack).replace(OWN_FRAME, "").trim();
+}
+
+/** Chromium's stacks begin with the message, and a long one would leave no room for the frames. */
+function withShortMessage(stack: string): string {
+  const frames = stack.indexOf("\n    at ");
+  return frames > TEXT_LIMITS.message
+    ? stack.slice(0, Math.min(stack.indexOf("\n"), 200)) + stack.slice(frames)
+    : stack;
+}
+
+/** React says what differs in a hydration only after a page of advice and a tree of components, where the cut would lose it. */
+function withDifference(message: string): string {
+  const [start = "", ...rest] = message.split("\n");
+  if (!/hydrat/i.test(message)) return message;
+  const first = rest.findIndex((line) => /^[-+>] {2}/.test(line));
+  if (first < 0) return message;
+  const tree = rest.slice(Math.max(first - 4, 0)).map((line) => line.replace(/ {2,}/, " "));
+  return [start.split(". ")[0], ...tree].join("\n");
 }

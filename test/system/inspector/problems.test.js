@@ -57,6 +57,7 @@ test("repeats are merged, addresses become the app's own, and since leaves the o
     expect((await report(shareUrl, said)).status).toBe(204);
   const found = await settled();
   expect(found).toMatchObject([
+    { kind: "request", count: 2, status: 500, fix: expect.stringContaining("answered 500") },
     {
       kind: "exception",
       count: 2,
@@ -64,7 +65,6 @@ test("repeats are merged, addresses become the app's own, and since leaves the o
         stack: `Error: no\n at f (http://localhost:${app.port}/a.js:1:2)\n at g (http://localhost:8000/b.js:3:4)`,
       },
     },
-    { kind: "request", count: 2, status: 500, fix: expect.stringContaining("answered 500") },
   ]);
   expect(await problems(`since=${(await problems()).at(-1).lastAt}`)).toEqual([]);
 });

@@ -13,13 +13,16 @@ import { masking, revealing } from "../../connector/inspector/lenses.ts";
 import { SEARCHED_BYTES } from "../../connector/inspector/secrets.ts";
 import { present, rowOf } from "../../connector/inspector/view.ts";
 
+/** The page asks all the time, and to see whether a problem is over may take a request to the app. */
+const RECHECK_MS = 3000;
+
 export function pageRoutes(connector: Connector): Hono<LocalEnv> {
   const inspector = inspectorOf(connector);
   const routes = new Hono<LocalEnv>();
   routes.get("/overview", async (c) => {
     const rows = inspector.matching(check(requestQuery, c.req.query())).map(rowOf);
     const { kept, dropped } = inspector;
-    const { items: problems } = await connector.problems.list();
+    const { items: problems } = await connector.problems.list({ staleMs: RECHECK_MS });
     return c.json({ rows, kept, dropped, problems } satisfies Overview);
   });
   routes.get("/requests/:id{\\d+}/detail", (c) => c.json(detailOf(connector, c.req.param("id"), false)));

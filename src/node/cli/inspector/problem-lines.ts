@@ -1,5 +1,5 @@
 import type { Problem } from "../../../core/api/guest-types.ts";
-import { quotedLinesOf, titleOf } from "../../../core/api/problem-wording.ts";
+import { quotedLinesOf, titleOf, witnessOf } from "../../../core/api/problem-wording.ts";
 import { Tallies } from "../../../core/time/tallies.ts";
 import { note, paint, plain } from "../terminal/output.ts";
 
@@ -17,7 +17,7 @@ export function printProblem(problem: Problem): void {
   }
   const time = paint("dim", new Date().toTimeString().slice(0, 8), process.stderr);
   const lines = [
-    `${time}  ${paint("red", titleOf(problem), process.stderr)}, says a visitor's browser (untrusted):`,
+    `${time}  ${paint("red", titleOf(problem), process.stderr)}, ${witnessOf(problem)} (untrusted):`,
     ...quotedLinesOf(problem)
       .slice(0, MOST_LINES)
       .map((line) => `          > ${plain(line)}`),

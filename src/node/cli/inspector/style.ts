@@ -55,6 +55,7 @@ border:0;border-top:1px solid var(--line);border-radius:0;color:inherit;font-wei
 .problem summary::before{content:"";position:absolute;top:.95rem;left:1rem;width:.45rem;height:.45rem;border:solid var(--soft);border-width:0 2px 2px 0;rotate:-45deg}
 .problem[open] summary::before{rotate:45deg}
 .problem[open] .message{display:block;white-space:pre-wrap}
+.problem .source{display:block;font:600 12.5px/1.5 var(--mono)}
 .problem .page{display:block;overflow:hidden;text-overflow:ellipsis;white-space:nowrap;font-size:.8rem}
 .problem[open] .page{white-space:normal}
 .problem>div{display:grid;gap:.5rem;padding:0 1rem .75rem 2.1rem}

@@ -40,7 +40,7 @@ export function addConnect(program: Command): void {
       repeatable(parsePort),
     )
     .option("--auto-expose", "give each web server that starts a preview, but no debugger or database")
-    .option("--no-inspector", "keep no recent requests for the guest API")
+    .option("--no-inspector", "keep no recent requests, and find no problems in the app's answers")
     .option("--log", "print a line for each request, and visitors' problems")
     .addHelpText(
       "after",

@@ -22,7 +22,7 @@ export function addShare(program: Command): void {
     .argument("[companions...]", "other ports that its pages call, such as an API")
     .option("--keep", "with --label: the address and its links outlive this run, and the next takes them up")
     .option("--org <id>", "the org of the private tier (default: the key's own)")
-    .option("--no-inspector", "keep no recent requests, and serve no page for them");
+    .option("--no-inspector", "keep no recent requests, find no problems in them, and serve no page");
   withPreviewOptions(command)
     .addHelpText(
       "after",

@@ -2,6 +2,7 @@
 import * as z from "zod";
 import type { RequestQuery } from "../../../core/api/guest-types.ts";
 import { pageQuery, previewInput, previewQuery, revocation } from "../../../core/api/inputs.ts";
+import { MAX_PROBLEM_WAIT } from "../../../core/api/problem-wording.ts";
 
 /** Only the fields that the connector acts on. The gateway judges the rest, since it may be of a later release. */
 const previewPorts = previewInput.pick({ port: true, companions: true }).loose();
@@ -61,4 +62,7 @@ export const requestQuery = z.object({
   search: parameter(z.string()),
 }) satisfies z.ZodType<RequestQuery>;
 
-export const problemQuery = z.object({ port, since: parameter(time) });
+const WAIT = `must be a whole number of seconds, from 0 to ${MAX_PROBLEM_WAIT}`;
+const wait = z.string().regex(/^\d+$/, WAIT).transform(Number).pipe(z.number().max(MAX_PROBLEM_WAIT, WAIT));
+
+export const problemQuery = z.object({ port, since: parameter(time), wait: parameter(wait) });

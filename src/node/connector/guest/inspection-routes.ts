@@ -18,6 +18,7 @@ export function inspectionRoutes(connector: Connector): Hono<LocalEnv> {
   routes.get("/requests/:id{\\d+}", (c) => c.json(inspectorOf(connector).get(c.req.param("id"))));
   routes.post("/requests/:id{\\d+}/replay", async (c) => {
     const replayed = await inspectorOf(connector).replay(c.req.param("id"));
+    connector.problems.noteServed(inspectorOf(connector).find(replayed.id));
     return c.json(replayed);
   });
   routes.get("/problems", async (c) => {

@@ -4,6 +4,7 @@ import type { Porthole } from "../../../client/index.ts";
 import type { Problem, UntrustedList } from "../../../core/api/guest-types.ts";
 import { BoundedMap } from "../../../core/bounded-map.ts";
 import { PortholeError } from "../../../core/errors.ts";
+import { Tallies } from "../../../core/time/tallies.ts";
 import type { UncheckedJson } from "../../../tunnel/calls.ts";
 import type { Inspector } from "../inspector/index.ts";
 import type { Recording } from "../inspector/recording.ts";
@@ -16,15 +17,19 @@ import { KnownPreviews } from "./known-previews.ts";
 import { type Entry, Ledger, placeOf } from "./ledger.ts";
 import { closedPortSymptom, PortWatch } from "./port-watch.ts";
 import type { Surroundings } from "./rule.ts";
-import { type Answer, readReport, type Symptom } from "./symptom.ts";
+import { type Answer, readReport, type Symptom, urlOfRequest } from "./symptom.ts";
 import { maskedTexts, shownTexts } from "./texts.ts";
-import { looksWrong, symptomOf, urlOfRequest } from "./traffic.ts";
+import { looksWrong, symptomOf } from "./traffic.ts";
+import { Visits } from "./visits.ts";
 
 /** For one diagnosis, and for asking all problems whether they are over. */
 const PATIENCE_MS = 3000;
 /** For each who sees symptoms, so that a flood of requests does not keep out a page's report. More are dropped. */
 const MOST_WAITING = 64;
 const MOST_ANSWERS = 64;
+/** In five seconds, of each status, so that a flood of 404s costs little and hides no 500. */
+const MOST_LOOKED_AT = 64;
+const MOST_READERS_WAITING = 32;
 /** One failure shows in several ways within this time, of which only the cause is news. */
 const SETTLE_MS = 300;
 
@@ -41,6 +46,8 @@ export interface ProblemQuery {
   since?: number | undefined;
   /** How many seconds to wait for a problem, if there is none. */
   wait?: number | undefined;
+  /** For a reader who asks all the time: how long ago the problems may last have been asked whether they are over. */
+  staleMs?: number | undefined;
 }
 
 /** What is wrong for visitors. Symptoms come from their pages, the app's answers, the check and the gateway. */
@@ -53,28 +60,42 @@ export class Problems {
   readonly #ledger = new Ledger();
   /** The latest answers that looked wrong, since a page's report names only the URL. */
   readonly #answers = new BoundedMap<string, Answer>(MOST_ANSWERS);
+  /** Those of them whose request has succeeded since. Their symptoms may still be on the way. */
+  readonly #mended = new WeakSet<Answer>();
+  readonly #lookedAt = new Tallies(5000, 64);
+  readonly #visits: Visits;
   readonly #waiting = { browser: 0, connector: 0, check: 0, gateway: 0 };
   readonly #events = new EventEmitter().setMaxListeners(0);
   #diagnosing: Promise<unknown> = Promise.resolve();
+  #readersWaiting = 0;
+  #checkedAt = -Infinity;
 
   constructor(parts: Parts) {
     this.#parts = parts;
     this.previews = new KnownPreviews(parts.client);
     this.ports = new PortWatch(parts.policy, this.previews, parts.relay.recent);
+    this.#visits = new Visits(parts.inspector);
   }
 
   /** Takes a `ProblemReport` from the gateway. */
   receive(report: UncheckedJson): void {
     const symptom = readReport(report);
-    if (symptom) this.add({ ...symptom, answer: this.#answers.get(placeOf(symptom.url ?? "")) });
+    if (!symptom) return;
+    const known = this.#answers.get(placeOf(symptom.url ?? ""));
+    const isSame = known && (symptom.status ? symptom.status === known.status : !this.#mended.has(known));
+    const answer = isSame ? known : undefined;
+    // The event of an element that has failed gives no status.
+    const status = symptom.status ?? (answer && answer.status >= 400 ? answer.status : undefined);
+    this.add({ ...symptom, status, answer });
   }
 
   /** Hears of each visitor's request once it has ended. */
   noteServed(recording: Recording): void {
     const { head, response } = recording;
     if (!response || head.kind !== "http") return;
-    if (!looksWrong(head, response)) this.#ledger.noteSuccess(head.method, urlOfRequest(head));
-    else if (this.#waiting.connector < MOST_WAITING) {
+    if (response.status === 200 || response.status === 304) this.#visits.note(head);
+    if (!looksWrong(head, response)) this.#noteSuccess(head.method, urlOfRequest(head));
+    else if (this.#mayLookAt(response.status)) {
       const symptom = symptomOf(recording, response);
       this.#answers.set(placeOf(symptom.url ?? ""), symptom.answer as Answer);
       this.add(symptom);
@@ -91,22 +112,48 @@ export class Problems {
   add(symptom: Symptom): Promise<unknown> {
     if (this.#waiting[symptom.seenBy] >= MOST_WAITING) return Promise.resolve();
     this.#waiting[symptom.seenBy]++;
-    this.#diagnosing = this.#diagnosing.then(() => this.#take(symptom)).finally(() => this.#waiting[symptom.seenBy]--);
+    this.#diagnosing = this.#diagnosing
+      .then(() => this.#take(symptom))
+      // One symptom that cannot be taken must not end the queue, or the connector.
+      .catch(() => undefined)
+      .finally(() => this.#waiting[symptom.seenBy]--);
     return this.#diagnosing;
   }
 
-  async list({ port, since = 0, wait = 0 }: ProblemQuery = {}, signal?: AbortSignal): Promise<UntrustedList<Problem>> {
-    const patience = AbortSignal.any([AbortSignal.timeout(wait * 1000), ...(signal ? [signal] : [])]);
+  /** `signal` ends a wait whose reader has left. */
+  async list(query: ProblemQuery = {}, signal?: AbortSignal): Promise<UntrustedList<Problem>> {
+    const { wait = 0, staleMs = 0 } = query;
+    const until = performance.now() + wait * 1000;
     await Promise.race([this.#diagnosing, sleep(PATIENCE_MS, undefined, { ref: false })]);
-    await this.#dropWhatIsOver();
+    if (performance.now() - this.#checkedAt >= staleMs) await this.#dropWhatIsOver();
     await Promise.race([this.#findClosedPorts(), sleep(PATIENCE_MS, undefined, { ref: false })]);
-    for (;;) {
-      const items = this.#ledger.listed
-        .map(({ problem }) => problem)
-        .filter((each) => (!port || each.port === port) && Date.parse(each.lastAt) > since);
-      if (items.length > 0 || wait === 0 || patience.aborted) return { notice: NOTICE, items, nextCursor: null };
-      await once(this.#events, "settled", { signal: patience }).catch(() => undefined);
-    }
+    if (wait > 0 && this.#matching(query).length === 0) await this.#waitFor(query, until, signal);
+    return { notice: NOTICE, items: this.#matching(query), nextCursor: null };
+  }
+
+  #matching({ port, since = 0 }: ProblemQuery): Problem[] {
+    const problems = this.#ledger.listed.map(({ problem }) => problem);
+    return problems.filter((each) => (!port || each.port === port) && Date.parse(each.lastAt) > since);
+  }
+
+  async #waitFor(query: ProblemQuery, until: number, signal: AbortSignal | undefined): Promise<void> {
+    if (this.#readersWaiting >= MOST_READERS_WAITING)
+      throw new PortholeError("rate_limited", `${MOST_READERS_WAITING} calls are waiting for a problem already.`);
+    if (signal?.aborted) return;
+    this.#readersWaiting++;
+    await new Promise<void>((resolve) => {
+      const leave = (): void => {
+        clearTimeout(timer);
+        this.#events.off("settled", look);
+        signal?.removeEventListener("abort", leave);
+        resolve();
+      };
+      const look = (): unknown => this.#matching(query).length > 0 && leave();
+      const timer = setTimeout(leave, until - performance.now()).unref();
+      this.#events.on("settled", look);
+      signal?.addEventListener("abort", leave);
+    });
+    this.#readersWaiting--;
   }
 
   /** For the person at the inspector's page. The guest API must never use it. */
@@ -114,6 +161,16 @@ export class Problems {
     const entry = this.#ledger.all.find(({ problem }) => problem.id === id);
     if (!entry) throw new PortholeError("not_found", "There is no such problem. Only the newest are kept.");
     return { ...entry.problem, untrusted: entry.unmasked };
+  }
+
+  #mayLookAt(status: number): boolean {
+    return this.#waiting.connector < MOST_WAITING && this.#lookedAt.add(String(status), MOST_LOOKED_AT) === 0;
+  }
+
+  #noteSuccess(method: string, url: string): void {
+    const failure = this.#answers.size > 0 ? this.#answers.get(placeOf(url)) : undefined;
+    if (failure?.method === method && failure.status >= 400) this.#mended.add(failure);
+    this.#ledger.noteSuccess(method, url);
   }
 
   async #take(seen: Symptom): Promise<boolean> {
@@ -126,7 +183,7 @@ export class Problems {
     const { answer } = symptom;
     const wasFine = !found && seen.seenBy === "connector" && answer && answer.status < 400;
     if (wasFine) this.#ledger.noteSuccess(answer.method, symptom.url ?? "");
-    if (!found) return false;
+    if (!found || (answer && this.#mended.has(answer) && !found.diagnosis.outlastsSuccess)) return false;
     const { page, url, message, stack } = symptom;
     const texts = { page, url, message, stack, ...found.diagnosis.untrusted };
     const masked = maskedTexts(texts, this.#parts.inspector);
@@ -150,6 +207,7 @@ export class Problems {
   }
 
   async #dropWhatIsOver(): Promise<void> {
+    this.#checkedAt = performance.now();
     const signal = AbortSignal.timeout(PATIENCE_MS);
     const byPort = new Map<number, Promise<Surroundings>>();
     const entries = this.#ledger.all;
@@ -157,16 +215,18 @@ export class Problems {
       if (!byPort.has(port)) byPort.set(port, this.#surroundingsOf(port, signal));
       const surroundings = await (byPort.get(port) as Promise<Surroundings>);
       // Its preview has ended, or has moved away.
-      if (previewId && !surroundings.preview && !signal.aborted) return true;
+      if (previewId && surroundings.preview?.port !== port && !signal.aborted) return true;
       return !!(await diagnosis.isOver?.(surroundings));
     });
-    const isOver = await Promise.all(verdicts.map((verdict) => verdict.catch(() => false)));
+    const late = once(signal, "abort").then(() => false);
+    const isOver = await Promise.all(verdicts.map((verdict) => Promise.race([verdict.catch(() => false), late])));
     this.#ledger.end(entries.filter((_, index) => isOver[index]));
   }
 
   async #surroundingsOf(port: number, signal: AbortSignal): Promise<Surroundings> {
     const { relay, policy } = this.#parts;
     const preview = await Promise.race([this.previews.of(port), once(signal, "abort").then(() => undefined)]);
-    return { preview, policy, recent: relay.recent, ports: this.ports, files: new AppFiles(relay, preview, signal) };
+    const files = new AppFiles(relay, preview, signal);
+    return { preview, policy, files, recent: relay.recent, ports: this.ports, visits: this.#visits };
   }
 }

@@ -31,6 +31,7 @@ export class Ledger {
   /** The URLs of the symptoms, so that a good answer costs one look-up. */
   #urls = new Set<string>();
   #lastId = 0;
+  #lastAt = 0;
 
   get all(): Entry[] {
     return [...this.#entries.values()];
@@ -49,7 +50,9 @@ export class Ledger {
     const key = JSON.stringify([cause, symptom.port, diagnosis.subject]);
     const earlier = this.#entries.get(key);
     const counts = { ...earlier?.counts, [symptom.seenBy]: (earlier?.counts[symptom.seenBy] ?? 0) + 1 };
-    const now = new Date().toISOString();
+    // No two share a time, so that `since` loses none.
+    this.#lastAt = Math.max(Date.now(), this.#lastAt + 1);
+    const now = new Date(this.#lastAt).toISOString();
     const problem: Problem = {
       id: earlier?.problem.id ?? String(++this.#lastId),
       kind: diagnosis.kind ?? symptom.kind,
@@ -76,8 +79,10 @@ export class Ledger {
   /** Takes problems off the list, with all that has followed from them. One that has happened again since stays. */
   end(over: Entry[]): void {
     const all = this.all;
-    const ended = over.filter((entry) => all.includes(entry));
-    this.#remove(all.filter((entry) => ended.some((root) => root === entry || explains(root, entry))));
+    const ended = new Set(over.filter((entry) => all.includes(entry)));
+    // The loop also meets those that it adds, and so finds what follows from them.
+    for (const root of ended) for (const entry of all) if (explains(root, entry)) ended.add(entry);
+    if (ended.size > 0) this.#remove([...ended]);
   }
 
   /** A visitor has got a good answer. */
@@ -99,7 +104,12 @@ export class Ledger {
 /** Only a likelier cause explains another, so that two cannot hide each other. */
 function explains(root: Entry, other: Entry): boolean {
   const isCandidate = root.rank < other.rank && root.symptom.port === other.symptom.port;
-  return isCandidate && !!root.diagnosis.explains?.(other.symptom);
+  try {
+    return isCandidate && !!root.diagnosis.explains?.(other.symptom);
+  } catch {
+    // A rule that trips over a stranger's text must not take the list with it.
+    return false;
+  }
 }
 
 /** A URL's port and path, however the app's host is spelt. */

@@ -7,6 +7,7 @@ import type { RecentRequests } from "../relay/recent-requests.ts";
 import type { AppFiles } from "./app-files.ts";
 import type { PortWatch } from "./port-watch.ts";
 import type { Symptom } from "./symptom.ts";
+import type { Visits } from "./visits.ts";
 
 /** What a rule gives for a symptom that is no problem. No later rule is asked. */
 export const ORDINARY = "ordinary";
@@ -30,6 +31,7 @@ export interface Surroundings {
   files: AppFiles;
   recent: RecentRequests;
   ports: PortWatch;
+  visits: Visits;
 }
 
 export interface Diagnosis extends Partial<Pick<Problem, "kind" | "wantedPort">> {

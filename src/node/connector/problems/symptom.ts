@@ -3,9 +3,11 @@ import type { Problem } from "../../../core/api/guest-types.ts";
 import { TEXT_LIMITS } from "../../../core/api/problem-report.ts";
 import type { RefusalReport } from "../../../core/api/refusal-report.ts";
 import type { UncheckedJson } from "../../../tunnel/calls.ts";
-import type { HeaderPairs } from "../../../tunnel/protocol.ts";
+import type { HeaderPairs, OpenHead } from "../../../tunnel/protocol.ts";
 
 const KINDS: Problem["kind"][] = ["port", "exception", "request", "asset", "console"];
+const MOST_URL_CHARACTERS = 2048;
+const TAKES_HTML = /^(?:document|iframe|frame|embed|object)$/;
 
 export interface Symptom extends Pick<Problem, "seenBy" | "kind" | "port" | "status" | "wantedPort"> {
   /** The page that it happened on, or the file that named `url`. Addresses are the app's own. */
@@ -13,6 +15,8 @@ export interface Symptom extends Pick<Problem, "seenBy" | "kind" | "port" | "sta
   url?: string | undefined;
   message?: string | undefined;
   stack?: string | undefined;
+  /** Whether the visitor had clicked or typed in the page by then, if the page has said. */
+  afterInput?: boolean | undefined;
   /** How the app has answered `url`, where the connector has seen that. */
   answer?: Answer | undefined;
   /** Set where the gateway has refused `url`. `at` is when the connector heard of it. */
@@ -45,10 +49,27 @@ export function readReport(report: UncheckedJson): Symptom | undefined {
   const port = integer("port");
   if (!kind || !port) return undefined;
   const texts = { page: text("page") ?? "", url: text("url"), message: text("message"), stack: text("stack") };
-  return { seenBy: "browser", kind, port, status: integer("status"), wantedPort: integer("wantedPort"), ...texts };
+  const afterInput = typeof report.afterInput === "boolean" ? report.afterInput : undefined;
+  const numbers = { port, status: integer("status"), wantedPort: integer("wantedPort") };
+  return { seenBy: "browser", kind, afterInput, ...numbers, ...texts };
 }
 
 /** A URL without what a dev server changes from one edit to the next. */
 export function withoutQuery(url: string): string {
   return url.replace(/[?#].*/s, "");
+}
+
+export function urlOfRequest({ to, target }: OpenHead): string {
+  return `http://localhost:${to}${target.slice(0, MOST_URL_CHARACTERS)}`;
+}
+
+/** Whether a request was for a page. A program's counts as that. */
+export function isPage({ wantedAs = "document" }: Pick<Answer, "wantedAs">): boolean {
+  return TAKES_HTML.test(wantedAs);
+}
+
+/** A request without a `Referer` may be any page's. */
+export function isSamePage(one: Symptom, other: Symptom): boolean {
+  const [first, second] = [one, other].map(({ page }) => withoutQuery(page).replace(/^\w+:\/\/[^/]*/, ""));
+  return !first || !second || first === second;
 }

@@ -3,22 +3,29 @@ import type { Problem } from "../../../core/api/guest-types.ts";
 import { TEXT_LIMITS } from "../../../core/api/problem-report.ts";
 import type { Inspector } from "../inspector/index.ts";
 import { visible } from "../inspector/untrusted.ts";
+import type { Source } from "../masking/error-messages.ts";
 import { Masker } from "../masking/index.ts";
 
 export type Texts = Problem["untrusted"];
 
-const LIMITS: Record<keyof Texts, number> = { ...TEXT_LIMITS, source: 300 };
+const LIMITS: Record<keyof Texts, number> = { ...TEXT_LIMITS, source: 300, code: 300, method: 20, body: 600 };
 const FIELDS = Object.keys(LIMITS) as (keyof Texts)[];
 
 export function maskedTexts(texts: Texts, inspector: Inspector | undefined): Texts {
   // A URL may repeat a secret that only its request's headers or body mark as one.
   const urls = [texts.page, texts.url].filter((url): url is string => !!url);
   const masker = inspector?.maskerFor(urls) ?? new Masker();
-  for (const field of FIELDS) masker.learn(texts[field] ?? "", "report");
-  return shownTexts(texts, (text) => masker.text(text, "report"));
+  for (const field of FIELDS) masker.learn(texts[field] ?? "", sourceOf(field));
+  return shownTexts(texts, (text, field) => masker.text(text, sourceOf(field)));
 }
 
-export function shownTexts(texts: Texts, show: (text: string) => string = String): Texts {
-  const shown = FIELDS.map((field) => [field, texts[field] && visible(show(texts[field])).slice(0, LIMITS[field])]);
+function sourceOf(field: keyof Texts): Source {
+  return field === "body" ? "failure" : "report";
+}
+
+export function shownTexts(texts: Texts, show: (text: string, field: keyof Texts) => string = String): Texts {
+  // A slice alone would keep the whole text in memory, and might end in half a character.
+  const cut = (text: string, field: keyof Texts): string => Buffer.from(text.slice(0, LIMITS[field])).toString();
+  const shown = FIELDS.map((field) => [field, texts[field] && cut(visible(show(texts[field], field)), field)]);
   return { ...Object.fromEntries(shown), page: shown[FIELDS.indexOf("page")]?.[1] ?? "" };
 }

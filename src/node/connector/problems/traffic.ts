@@ -4,12 +4,10 @@ import { type HeaderPairs, headerOf, type OpenHead, type ResponseHead } from "..
 import { bodiesOf, readText } from "../inspector/bodies.ts";
 import type { Recording } from "../inspector/recording.ts";
 import { RULES } from "./causes/index.ts";
-import type { Answer, Symptom } from "./symptom.ts";
+import { type Answer, isPage, type Symptom, urlOfRequest } from "./symptom.ts";
 
 const MOST_HEADER_CHARACTERS = 8 * 1024;
-const MOST_URL_CHARACTERS = 2048;
 const WATCHERS = RULES.flatMap(({ watches }) => watches ?? []);
-const TAKES_HTML = /^(?:document|iframe|frame|embed|object)$/;
 
 /** Asked of every answer, so it looks at a header or two and no more. */
 export function looksWrong(request: OpenHead, response: ResponseHead): boolean {
@@ -18,11 +16,7 @@ export function looksWrong(request: OpenHead, response: ResponseHead): boolean {
   if (status >= 300 && /^(?:\w+:)?\/\//.test(headerOf(headers, "location") ?? "")) return true;
   if (WATCHERS.some((watches) => watches(request, response))) return true;
   if (status !== 200 || mediaTypeOf(headerOf(headers, "content-type"))?.essence !== "text/html") return false;
-  return !TAKES_HTML.test(headerOf(request.headers, "sec-fetch-dest") ?? "document");
-}
-
-export function urlOfRequest({ to, target }: OpenHead): string {
-  return `http://localhost:${to}${target.slice(0, MOST_URL_CHARACTERS)}`;
+  return !isPage({ wantedAs: headerOf(request.headers, "sec-fetch-dest") });
 }
 
 export function symptomOf(recording: Recording, response: ResponseHead): Symptom {
@@ -36,13 +30,12 @@ export function symptomOf(recording: Recording, response: ResponseHead): Symptom
     headers: cut(response.headers),
     body: readText(bodiesOf(recording)[1]).text ?? "",
   };
-  const isPage = TAKES_HTML.test(answer.wantedAs ?? "document");
   return {
     seenBy: "connector",
-    kind: isPage || answer.wantedAs === "empty" ? "request" : "asset",
+    kind: isPage(answer) || answer.wantedAs === "empty" ? "request" : "asset",
     port: head.to as number,
     status: response.status,
-    page: isPage ? url : (headerOf(answer.requestHeaders, "referer") ?? ""),
+    page: isPage(answer) ? url : (headerOf(answer.requestHeaders, "referer") ?? ""),
     url,
     answer,
   };

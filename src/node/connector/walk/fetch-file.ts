@@ -19,6 +19,7 @@ const DECODERS = new Map<string, (bytes: Buffer, options: { maxOutputLength: num
 ]);
 
 const OTHER_BODY_MS = 250;
+const SOURCE_MAP = /\.map(?:\?|$)|^\/__nextjs_source-map\?/;
 const JAVASCRIPT = /^(?:text|application)\/(?:x-)?(?:java|ecma)script$/;
 const MEDIA_TYPES: Record<FileKind, RegExp> = {
   document: /^text\/html$/,
@@ -63,7 +64,7 @@ export async function fetchFile(fetching: Fetching, { port, path }: Place, kind:
   const { head, failure } = await callLocally(relay, request, undefined, {
     timeoutMs: bounds.fileMs,
     // What is not the wanted file may be a stream without an end, which would block a server that takes one request at a time.
-    bodyMs: (answer) => (isOfKind(answer.headers, kind) ? bounds.fileMs : OTHER_BODY_MS),
+    bodyMs: (answer) => (isOfKind(answer.headers, kind) || SOURCE_MAP.test(path) ? bounds.fileMs : OTHER_BODY_MS),
     signal,
     takeBody(bytes) {
       size += bytes.length;

@@ -3,7 +3,8 @@
 // docs/reference/problems.md.
 import type { Rule } from "../rule.ts";
 import { portClosed, portMoved } from "./closed-ports.ts";
-import { consoleError, exception, failedAsset, failedRequest } from "./general.ts";
+import { consoleError, exception, exceptionAfterRequest, hydrationMismatch } from "./exceptions.ts";
+import { failedAsset, failedCall, failedRequest } from "./general.ts";
 import { ordinaryAnswer } from "./ordinary.ts";
 import { missingCompanion } from "./ports.ts";
 import {
@@ -40,8 +41,11 @@ export const RULES: readonly Rule[] = [
 
   // The rest.
   ordinaryAnswer,
+  failedCall,
+  hydrationMismatch,
   exception,
   failedRequest,
   failedAsset,
+  exceptionAfterRequest,
   consoleError,
 ];
