@@ -47,6 +47,10 @@ export function problemOf(report: PageReport, ports: Ports): ProblemReport | und
   const wantedPort = localPortOf(url, ports);
   if (wantedPort && wantedPort < 65536 && wantedPort !== port && !companions.includes(wantedPort))
     return { kind: "port", ...where, url, wantedPort };
+  // Only the app's `appHost` is translated, of all the names under `.localhost`.
+  const namedPort = Number(/^\w+:\/\/[\w.-]+\.localhost:(\d+)$/.exec(url)?.[1]);
+  if (source === "port" && !wantedPort && [port, ...companions].includes(namedPort))
+    return { kind: "request", ...where, url };
   if (source === "port" || !url || NOT_THE_APPS.test(url)) return undefined;
   const kind = /^(?:fetch|xmlhttprequest|beacon)$/.test(source) ? "request" : "asset";
   return { kind, ...where, url, status: /^[45]\d\d$/.test(detail) ? Number(detail) : undefined };
@@ -55,7 +59,8 @@ export function problemOf(report: PageReport, ports: Ports): ProblemReport | und
 function withLocalAddresses(text: string, ports: Ports): string {
   const [start, ...rests] = text.split(ports.origin);
   const local = rests.map((rest) => {
-    const named = /^\/__porthole\/(\d+)(.*)$/s.exec(rest);
+    // A call to another port of the page's host begins with the origin too, where that has no port.
+    const named = /^(?:\/__porthole\/|:)(\d+)(.*)$/s.exec(rest);
     return named ? localOrigin(named[1] as string, ports) + named[2] : localOrigin(ports.port, ports) + rest;
   });
   return start + local.join("");

@@ -66,7 +66,7 @@ export class Share {
     const connector = new Connector({
       url: requireGateway().url,
       token: this.#opened.sandbox.connectorToken,
-      policy: { allow: [], ports: this.ports, addressesOf },
+      policy: { allow: [], ports: this.ports, addressesOf, share: this.#options.keep ? "kept" : "temporary" },
       inspect: this.#options.inspector,
       onRequest,
       onState: (connected, cause) => {

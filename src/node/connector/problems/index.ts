@@ -12,6 +12,8 @@ import { NOTICE } from "../inspector/untrusted.ts";
 import type { DialPolicy } from "../relay/destinations.ts";
 import type { Relay } from "../relay/index.ts";
 import { AppFiles } from "./app-files.ts";
+import { AppCode } from "./code/app-code.ts";
+import { ServedCode } from "./code/served-code.ts";
 import { diagnose } from "./diagnose.ts";
 import { KnownPreviews } from "./known-previews.ts";
 import { type Entry, Ledger, placeOf } from "./ledger.ts";
@@ -58,6 +60,7 @@ export class Problems {
   readonly ports: PortWatch;
   readonly #parts: Parts;
   readonly #ledger = new Ledger();
+  readonly #code = new ServedCode(() => void this.#lookAtCode());
   /** The latest answers that looked wrong, since a page's report names only the URL. */
   readonly #answers = new BoundedMap<string, Answer>(MOST_ANSWERS);
   /** Those of them whose request has succeeded since. Their symptoms may still be on the way. */
@@ -93,6 +96,7 @@ export class Problems {
   noteServed(recording: Recording): void {
     const { head, response } = recording;
     if (!response || head.kind !== "http") return;
+    this.#code.note(recording);
     if (response.status === 200 || response.status === 304) this.#visits.note(head);
     if (!looksWrong(head, response)) this.#noteSuccess(head.method, urlOfRequest(head));
     else if (this.#mayLookAt(response.status)) {
@@ -124,7 +128,7 @@ export class Problems {
   async list(query: ProblemQuery = {}, signal?: AbortSignal): Promise<UntrustedList<Problem>> {
     const { wait = 0, staleMs = 0 } = query;
     const until = performance.now() + wait * 1000;
-    await Promise.race([this.#diagnosing, sleep(PATIENCE_MS, undefined, { ref: false })]);
+    await Promise.race([this.#lookAtCode(), sleep(PATIENCE_MS, undefined, { ref: false })]);
     if (performance.now() - this.#checkedAt >= staleMs) await this.#dropWhatIsOver();
     await Promise.race([this.#findClosedPorts(), sleep(PATIENCE_MS, undefined, { ref: false })]);
     if (wait > 0 && this.#matching(query).length === 0) await this.#waitFor(query, until, signal);
@@ -200,6 +204,16 @@ export class Problems {
     for (const symptom of (await Promise.all(looks)).flat()) if (!isKnown(symptom)) await this.add(symptom);
   }
 
+  /** Makes symptoms of what the code that has been served gives away. Resolves once all symptoms are diagnosed. */
+  async #lookAtCode(): Promise<void> {
+    for (const port of this.#code.waitingPorts) {
+      const { preview, code } = await this.#surroundingsOf(port, AbortSignal.timeout(PATIENCE_MS));
+      if (!preview || preview.reportProblems === false) this.#code.skip(port);
+      else for (const symptom of await code.takeSymptoms()) await this.add(symptom);
+    }
+    await this.#diagnosing;
+  }
+
   #announce(added: Entry | undefined): void {
     const listed = added && this.#ledger.listed.find(({ problem }) => problem.id === added.problem.id);
     if (listed) this.onNew?.(listed.problem);
@@ -227,6 +241,7 @@ export class Problems {
     const { relay, policy } = this.#parts;
     const preview = await Promise.race([this.previews.of(port), once(signal, "abort").then(() => undefined)]);
     const files = new AppFiles(relay, preview, signal);
-    return { preview, policy, files, recent: relay.recent, ports: this.ports, visits: this.#visits };
+    const code = new AppCode(this.#code, preview, files);
+    return { preview, policy, files, code, recent: relay.recent, ports: this.ports, visits: this.#visits };
   }
 }

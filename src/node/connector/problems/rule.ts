@@ -5,6 +5,7 @@ import type { OpenHead, ResponseHead } from "../../../tunnel/protocol.ts";
 import type { DialPolicy } from "../relay/destinations.ts";
 import type { RecentRequests } from "../relay/recent-requests.ts";
 import type { AppFiles } from "./app-files.ts";
+import type { AppCode } from "./code/app-code.ts";
 import type { PortWatch } from "./port-watch.ts";
 import type { Symptom } from "./symptom.ts";
 import type { Visits } from "./visits.ts";
@@ -32,6 +33,8 @@ export interface Surroundings {
   recent: RecentRequests;
   ports: PortWatch;
   visits: Visits;
+  /** The app's own scripts and documents that browsers have been served. */
+  code: AppCode;
 }
 
 export interface Diagnosis extends Partial<Pick<Problem, "kind" | "wantedPort">> {

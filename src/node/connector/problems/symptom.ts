@@ -4,6 +4,7 @@ import { TEXT_LIMITS } from "../../../core/api/problem-report.ts";
 import type { RefusalReport } from "../../../core/api/refusal-report.ts";
 import type { UncheckedJson } from "../../../tunnel/calls.ts";
 import type { HeaderPairs, OpenHead } from "../../../tunnel/protocol.ts";
+import type { Lead } from "./code/app-code.ts";
 
 const KINDS: Problem["kind"][] = ["port", "exception", "request", "asset", "console"];
 const MOST_URL_CHARACTERS = 2048;
@@ -23,6 +24,8 @@ export interface Symptom extends Pick<Problem, "seenBy" | "kind" | "port" | "sta
   refusal?: (Pick<RefusalReport, "reason" | "client" | "noCors"> & { at: number }) | undefined;
   /** The preview's port, or a companion, on which nothing listens. */
   closedPort?: number | undefined;
+  /** What the connector has read in the code at `page`. Nothing need have failed yet. */
+  lead?: Lead | undefined;
 }
 
 /** A request and the app's response, cut to a size that can be kept. */

@@ -24,6 +24,8 @@ export interface DialPolicy {
   ports?: number[] | undefined;
   /** The loopback addresses at which a port is the app's right now. With none, the port counts as closed. */
   addressesOf?: ((port: number) => Promise<string[]>) | undefined;
+  /** Set if `porthole share` has chosen the ports. It decides nothing, and tells a fix how they are changed. */
+  share?: "temporary" | "kept" | undefined;
   /** The guest API's port, which is never dialled. */
   guestPort?: number | undefined;
 }

@@ -5,8 +5,11 @@ import type { Rule } from "../rule.ts";
 import { portClosed, portMoved } from "./closed-ports.ts";
 import { consoleError, exception, exceptionAfterRequest, hydrationMismatch } from "./exceptions.ts";
 import { failedAsset, failedCall, failedRequest } from "./general.ts";
+import { manifestOnLocalhost, otherHostName, passkeyForLocalhost, passkeyRefused, redirectLoop } from "./host-names.ts";
+import { mockBypassed } from "./mocks.ts";
 import { ordinaryAnswer } from "./ordinary.ts";
-import { missingCompanion } from "./ports.ts";
+import { hostnameTest, messageOrigin, portInOrigin } from "./page-address.ts";
+import { missingCompanion, redirectWithoutPort } from "./ports.ts";
 import {
   expiredLink,
   expiredPreview,
@@ -17,6 +20,7 @@ import {
   sandboxedFrame,
 } from "./refused.ts";
 import { callbackNotRegistered, callbackOnLocalhost } from "./sign-in.ts";
+import { navigationToLocalhost, precachedPage, workerCallsLocalhost } from "./untranslated.ts";
 
 export const RULES: readonly Rule[] = [
   // The visitor does not get in.
@@ -37,7 +41,20 @@ export const RULES: readonly Rule[] = [
   callbackNotRegistered,
 
   // The app goes by an address that does not hold for a visitor.
+  mockBypassed,
+  precachedPage,
+  hostnameTest,
+  portInOrigin,
+  redirectLoop,
+  redirectWithoutPort,
+  otherHostName,
   missingCompanion,
+  workerCallsLocalhost,
+  navigationToLocalhost,
+  messageOrigin,
+  passkeyForLocalhost,
+  passkeyRefused,
+  manifestOnLocalhost,
 
   // The rest.
   ordinaryAnswer,
