@@ -69,7 +69,7 @@ test("a call to another port of the page's host wants that port, also where the 
   expect(problemOf(report, { origin, port: 5173, companions: [] })).toMatchObject({ wantedPort: 8000 });
 });
 
-const kindsOf = (clues) => clues.map(({ kind }) => kind).filter((kind) => kind !== "literal");
+const kindsOf = (clues) => clues.map(({ kind }) => kind).filter((kind) => kind !== "literal" && kind !== "address");
 
 test.each([
   ["hostTest", `if (window.location.hostname !== 'localhost') {\n  return "";\n}\nreturn '${API}';`],
