@@ -6,13 +6,17 @@
 //
 // A file in matrix/ gives a `title`, what to install (see install.mjs), its `files`, how to `start` it (see project.mjs),
 // and the checks `page`, `form` and `hotReload` (see visit.mjs). With `companion`, it has a second port.
+// An app also fails if Porthole finds any problem in it.
 import { readdirSync } from "node:fs";
+import { setTimeout as sleep } from "node:timers/promises";
 import { install } from "./install.mjs";
 import { createProject } from "./project.mjs";
 import { startStage } from "./stage.mjs";
 import { attempt } from "./visit.mjs";
 
 const CHECKS = { page: "page", form: "form or login", hotReload: "hot reload" };
+/** The check before handover answers within this time. A visitor would make it wait. */
+const CHECK_MS = 5000;
 const SIDES = ["control", "visitor"];
 
 const known = readdirSync(new URL("matrix", import.meta.url)).map((file) => file.replace(/\.mjs$/, ""));
@@ -39,6 +43,11 @@ async function tryApp(name, stage) {
     }
   }
 
+  async function expectNoProblems(when) {
+    for (const { cause, untrusted } of await share.problems())
+      row.failures.push(`${app.title}, a problem ${when}: ${cause} ${JSON.stringify(untrusted)}`);
+  }
+
   let project;
   let share;
   try {
@@ -53,7 +62,11 @@ async function tryApp(name, stage) {
     await tryFrom("control", control);
     if (row.failures.length > 0) row.failures.push(`${app.title} printed:\n${project.output().slice(-2000)}`);
     share = await stage.share(project.ports);
+    await sleep(CHECK_MS);
+    await expectNoProblems("before any visit");
     await tryFrom("visitor", { browser: stage.elsewhere, origin: new URL(share.link).origin, link: share.link });
+    await expectNoProblems("after the visits");
+    row.failures.push(...share.printed().map((text) => `${app.title}, share printed: ${text}`));
   } catch (error) {
     row.failures.push(`${app.title}: ${error.message}`);
   } finally {

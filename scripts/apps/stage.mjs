@@ -54,7 +54,11 @@ export async function startStage() {
         await run.stop();
         throw new Error(`porthole share gave no link: ${run.output.trim()}`);
       });
-      return { link, stop: () => run.stop() };
+      const [inspector] = await run.waitFor(/(?<=Inspector: )\S+(?= )/);
+      const problems = async () => (await (await fetch(`${inspector}problems`)).json()).items;
+      // A problem that has come and gone is no longer listed, but was printed.
+      const printed = () => run.stderr.match(/^.*\(untrusted\):\n(?: {10}.*\n)*|^Visitors would meet.*/gm) ?? [];
+      return { link, problems, printed, stop: () => run.stop() };
     },
     stop: () => Promise.all([stage.local.close(), stage.elsewhere.close(), gateway.stop()]),
   };

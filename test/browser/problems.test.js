@@ -95,7 +95,8 @@ test("every kind of failure arrives, and what the page did on purpose does not",
   const brief = ({ kind, wantedPort, untrusted: { message, url } }) =>
     `${kind} ${wantedPort ?? message?.replace("Uncaught ", "").split(":")[0] ?? url.replace(app.url, "")}`;
   const all = [
-    ...["/entry.js", "/gone.css", "/gone.png", "/gone.svg", "/import.js"].map((path) => `asset ${path}`),
+    // /entry.js fails only because its import does.
+    ...["/gone.css", "/gone.png", "/gone.svg", "/import.js"].map((path) => `asset ${path}`),
     "console logged 7 Error",
     "exception RangeError",
     "exception SyntaxError",

@@ -4,6 +4,7 @@ import { revocation } from "../../core/api/inputs.ts";
 import { portField } from "../../core/routes/checks.ts";
 import { VERSION } from "../../core/version.ts";
 import type { GuestPorts, PortholeGuest } from "../index.ts";
+import { withCheck } from "./check-summary.ts";
 import { addInspectionTools } from "./inspection-tools.ts";
 import { abridged, pageAt, pageThatFits } from "./result-size.ts";
 import {
@@ -29,7 +30,7 @@ const ADVICE = {
 const MOST_LISTENING = 500;
 
 const AFTERWARDS: string =
-  "It tries the app as a visitor would: mend what `warning` says before you hand the link over. " +
+  "It tries the app as a visitor would: mend what `warning` and `check.problems` say before you hand the link over. " +
   "If the user then says that the page is blank or broken, call list_problems.";
 
 /** The tools of an agent inside a sandbox. */
@@ -44,8 +45,9 @@ export function guestServer(guest: PortholeGuest): McpServer {
     },
     (input) =>
       runTool(ADVICE, async () => {
-        const preview = await guest.expose(input);
-        return exposed(preview, preview.listening ? undefined : "Call list_ports to see which ports do listen.");
+        const { check, ...preview } = await guest.expose(input);
+        const advice = preview.listening ? undefined : "Call list_ports to see which ports do listen.";
+        return withCheck(exposed(preview, advice), check);
       }),
   );
   server.registerTool(

@@ -17,6 +17,14 @@ export interface AppCheck {
   result: "ok" | "not_listening" | "other_address" | "not_http" | "refuses_host" | "server_error" | "slow";
   /** Of the app's answer to `GET /`. */
   status?: number | undefined;
+  /** What is wrong with the first page and its files. A connector from before 0.3.0 leaves it out. */
+  problems?: Problem[] | undefined;
+  /** What the check did not get to, in words. */
+  unchecked?: string | undefined;
+  /** It is not done. What it finds later is listed as problems. */
+  continues?: true | undefined;
+  /** With problems: says that their `untrusted` texts are not Porthole's. */
+  notice?: string | undefined;
 }
 
 /** A list that holds strangers' text. */

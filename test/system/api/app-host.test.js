@@ -137,5 +137,5 @@ test("the check on exposing asks the app by its appHost", async () => {
   const port = await listenOn(server);
   expect((await box.ask("POST expose", { port })).json.warning).toContain("set appHost");
   const named = await box.ask("POST expose", { port, appHost: "shop.localhost", replace: true });
-  expect(named.json.check).toEqual({ result: "ok", status: 200 });
+  expect(named.json.check).toMatchObject({ result: "ok", status: 200 });
 });

@@ -15,7 +15,7 @@ import { examples, type PortChoice, parsePortAndProtocol, UsageError } from "../
 import { note } from "../terminal/output.ts";
 import { printTable, report } from "../terminal/table.ts";
 import { type PreviewOptions, previewInputOf, withPreviewOptions } from "./preview-options.ts";
-import { printPreview } from "./preview-output.ts";
+import { printCheck, printPreview } from "./preview-output.ts";
 
 interface SandboxOptions {
   sandbox?: string;
@@ -101,7 +101,10 @@ async function declarePorts(file: string, options: ExposeOptions): Promise<void>
     LINK: urlToOpen,
   };
   printTable(items as GuestPreview[], columns, options.json, "No port is exposed now.");
-  for (const { warning } of items as GuestPreview[]) if (warning) note(warning);
+  for (const item of items as GuestPreview[]) {
+    if (item.warning) note(item.warning);
+    if (!options.json) printCheck(item);
+  }
 }
 
 /** The gateway says `previews.0.port`, where the file's author counts `entry 1, port`. */

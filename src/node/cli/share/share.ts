@@ -1,7 +1,7 @@
 import { PortholeApiError } from "../../../client/index.ts";
 import { urlToOpen } from "../../../client/wording.ts";
+import { checkBeforeHandover } from "../../connector/check/index.ts";
 import { Connector, type ConnectorOptions } from "../../connector/connector.ts";
-import { checkApp } from "../../connector/ports/app-check.ts";
 import { findListeners } from "../../connector/ports/listening.ts";
 import type { DialPolicy } from "../../connector/relay/destinations.ts";
 import { requireGateway } from "../accounts/gateway-client.ts";
@@ -147,12 +147,11 @@ export class Share {
   }
 
   async #checkAndWarm(): Promise<void> {
-    const { relay, warming } = this.#connector as Connector;
-    const preview = this.#preview.current;
-    const { result, warning } = await checkApp(relay, preview, await findListeners());
+    const connector = this.#connector as Connector;
+    const { check, warning } = await checkBeforeHandover(connector, this.#preview.current, await findListeners());
     if (this.signal.aborted) return;
-    if (warning) note(warning);
-    if (result !== "not_http") warming.begin(preview);
+    // The problems themselves are printed as all new ones are.
+    for (const line of [warning, check.unchecked]) if (line) note(line);
   }
 
   /** A tunnel that is refused knows only that its token is no good. */

@@ -12,8 +12,9 @@ import {
 } from "../../../client/index.ts";
 import { PortholeError } from "../../../core/errors.ts";
 import { joinWarnings } from "../../../core/routes/warnings.ts";
+import { checkBeforeHandover } from "../check/index.ts";
 import type { Connector } from "../connector.ts";
-import { type CheckResult, checkApp, checkPorts } from "../ports/app-check.ts";
+import { type CheckResult, checkPorts } from "../ports/app-check.ts";
 import { findListeners, type Listener, reachablePorts } from "../ports/listening.ts";
 import type { DialPolicy } from "../relay/destinations.ts";
 import type { GuestPreviewInput } from "./inputs.ts";
@@ -80,16 +81,8 @@ export class Guest {
 
   /** Adds what only the connector knows to a preview that a caller has exposed. */
   async #handOver(preview: SharedPreview, listeners: Listener[] | null): Promise<GuestPreview> {
-    const { relay, problems, warming } = this.#connector;
-    problems.previews.forget();
-    void problems.ports.look(preview);
-    const checked = await checkApp(relay, preview, listeners);
-    if (checked.result !== "not_http") warming.begin(preview);
-    return {
-      ...withCheckResult(preview, checked),
-      pin: preview.pin ?? this.#takePin(preview),
-      check: { result: checked.result, status: checked.status },
-    };
+    const { check, warning } = await checkBeforeHandover(this.#connector, preview, listeners);
+    return { ...withCheckResult(preview, { ...check, warning }), pin: preview.pin ?? this.#takePin(preview), check };
   }
 
   async #ownSandbox(): Promise<SandboxHandle> {

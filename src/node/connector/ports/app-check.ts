@@ -9,18 +9,26 @@ import type { Listener } from "./listening.ts";
 
 /** A dev server may compile for far longer, and its link should not wait for that. */
 const PATIENCE_MS = 3000;
+/** For an app that has just answered. */
+const SECOND_PATIENCE_MS = 1400;
 const REFUSALS = [400, 401, 403, 404, 421];
 /** How Vite, webpack, Rails, Django, Starlette and ASP.NET say that they refuse a Host header. */
 const ABOUT_THE_HOST = /blocked hosts?\b|allowed_?hosts|disallowedhost|invalid (?:host|http_host)|untrusted host/i;
 
 /** A check's result, with a warning for the preview's owner. The warning never quotes the app. */
-export type CheckResult = AppCheck & { warning?: string | undefined };
+export type CheckResult = Pick<AppCheck, "result" | "status"> & { warning?: string | undefined };
 
 /** Asks an app for a page, with these headers beside a browser's. */
-export function askApp(relay: Relay, port: number, target = "/", more: HeaderPairs = []): Promise<LocalAnswer> {
+export function askApp(
+  relay: Relay,
+  port: number,
+  target = "/",
+  more: HeaderPairs = [],
+  timeoutMs: number = PATIENCE_MS,
+): Promise<LocalAnswer> {
   const headers: HeaderPairs = [["accept", "text/html,*/*;q=0.8"], ["user-agent", "porthole-check"], ...more];
   const head = { kind: "http", to: port, method: "GET", target, headers } as const;
-  return callLocally(relay, head, undefined, { timeoutMs: PATIENCE_MS, bodyMs: () => 500 });
+  return callLocally(relay, head, undefined, { timeoutMs, bodyMs: () => 500 });
 }
 
 /** Finds what a visitor would meet: whether each port listens, and then how the app answers `GET /`. */
@@ -91,7 +99,7 @@ async function checkRefusal(relay: Relay, preview: Preview, status: number, body
   const { port, hostMode, appHost = "localhost" } = preview;
   let takesLocalhost = false;
   if (!mayTranslate(hostMode)) {
-    const { head } = await askApp(relay, port, "/", [["host", `${appHost}:${port}`]]);
+    const { head } = await askApp(relay, port, "/", [["host", `${appHost}:${port}`]], SECOND_PATIENCE_MS);
     takesLocalhost = !!head && head.status !== status;
   }
   const blamesHost = status === 421 || (status !== 404 && ABOUT_THE_HOST.test(body));

@@ -98,7 +98,7 @@ export class Problems {
     if (!response || head.kind !== "http") return;
     this.#code.note(recording);
     if (response.status === 200 || response.status === 304) this.#visits.note(head);
-    if (!looksWrong(head, response)) this.#noteSuccess(head.method, urlOfRequest(head));
+    if (!looksWrong(head, response)) this.#noteSuccess(head.method, urlOfRequest(head), response.status);
     else if (this.#mayLookAt(response.status)) {
       const symptom = symptomOf(recording, response);
       this.#answers.set(placeOf(symptom.url ?? ""), symptom.answer as Answer);
@@ -131,6 +131,8 @@ export class Problems {
     await Promise.race([this.#lookAtCode(), sleep(PATIENCE_MS, undefined, { ref: false })]);
     if (performance.now() - this.#checkedAt >= staleMs) await this.#dropWhatIsOver();
     await Promise.race([this.#findClosedPorts(), sleep(PATIENCE_MS, undefined, { ref: false })]);
+    // A mended problem may have been hiding another.
+    await Promise.race([this.#diagnosing, sleep(PATIENCE_MS, undefined, { ref: false })]);
     if (wait > 0 && this.#matching(query).length === 0) await this.#waitFor(query, until, signal);
     return { notice: NOTICE, items: this.#matching(query), nextCursor: null };
   }
@@ -160,6 +162,19 @@ export class Problems {
     this.#readersWaiting--;
   }
 
+  /** What a check that began at `since` has found so far. */
+  foundByCheck(port: number, since: number): Problem[] {
+    const found = this.#ledger.listed.filter(({ counts }) => counts.check).map(({ problem }) => problem);
+    return found.filter((each) => each.port === port && Date.parse(each.lastAt) >= since);
+  }
+
+  /** A check that began at `since` is done. What only an earlier one has found is mended. */
+  endEarlierChecks(port: number, since: number): void {
+    const isEarlier = ({ problem }: Entry): boolean =>
+      problem.port === port && problem.seenBy === "check" && Date.parse(problem.lastAt) < since;
+    this.#ledger.end(this.#ledger.all.filter(isEarlier));
+  }
+
   /** For the person at the inspector's page. The guest API must never use it. */
   reveal(id: string): Problem {
     const entry = this.#ledger.all.find(({ problem }) => problem.id === id);
@@ -171,10 +186,10 @@ export class Problems {
     return this.#waiting.connector < MOST_WAITING && this.#lookedAt.add(String(status), MOST_LOOKED_AT) === 0;
   }
 
-  #noteSuccess(method: string, url: string): void {
+  #noteSuccess(method: string, url: string, status?: number): void {
     const failure = this.#answers.size > 0 ? this.#answers.get(placeOf(url)) : undefined;
     if (failure?.method === method && failure.status >= 400) this.#mended.add(failure);
-    this.#ledger.noteSuccess(method, url);
+    this.#ledger.noteSuccess(method, url, status);
   }
 
   async #take(seen: Symptom): Promise<boolean> {
@@ -225,12 +240,12 @@ export class Problems {
     const signal = AbortSignal.timeout(PATIENCE_MS);
     const byPort = new Map<number, Promise<Surroundings>>();
     const entries = this.#ledger.all;
-    const verdicts = entries.map(async ({ symptom: { port }, previewId, diagnosis }) => {
+    const verdicts = entries.map(async ({ symptom: { port, isGone }, previewId, diagnosis }) => {
       if (!byPort.has(port)) byPort.set(port, this.#surroundingsOf(port, signal));
       const surroundings = await (byPort.get(port) as Promise<Surroundings>);
       // Its preview has ended, or has moved away.
       if (previewId && surroundings.preview?.port !== port && !signal.aborted) return true;
-      return !!(await diagnosis.isOver?.(surroundings));
+      return !!((await diagnosis.isOver?.(surroundings)) || (await isGone?.(surroundings)));
     });
     const late = once(signal, "abort").then(() => false);
     const isOver = await Promise.all(verdicts.map((verdict) => Promise.race([verdict.catch(() => false), late])));
@@ -242,6 +257,7 @@ export class Problems {
     const preview = await Promise.race([this.previews.of(port), once(signal, "abort").then(() => undefined)]);
     const files = new AppFiles(relay, preview, signal);
     const code = new AppCode(this.#code, preview, files);
-    return { preview, policy, files, code, recent: relay.recent, ports: this.ports, visits: this.#visits };
+    const notice = (symptom: Symptom): void => void this.add(symptom);
+    return { preview, policy, files, notice, code, recent: relay.recent, ports: this.ports, visits: this.#visits };
   }
 }

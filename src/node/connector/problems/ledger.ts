@@ -86,10 +86,12 @@ export class Ledger {
   }
 
   /** A visitor has got a good answer. */
-  noteSuccess(method: string, url: string): void {
+  noteSuccess(method: string, url: string, status?: number): void {
     if (this.#urls.size === 0 || !this.#urls.has(placeOf(url))) return;
     const isMended = ({ symptom, diagnosis }: Entry): boolean =>
       !diagnosis.outlastsSuccess &&
+      // A 304 repeats the last 200, which may be the problem.
+      !(status === 304 && symptom.answer?.status === 200) &&
       placeOf(symptom.url ?? "") === placeOf(url) &&
       (symptom.answer?.method ?? method) === method;
     this.end(this.all.filter(isMended));

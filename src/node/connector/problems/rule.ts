@@ -35,6 +35,8 @@ export interface Surroundings {
   visits: Visits;
   /** The app's own scripts and documents that browsers have been served. */
   code: AppCode;
+  /** Has a further symptom diagnosed, such as the error that a mended one was hiding. */
+  notice(symptom: Symptom): void;
 }
 
 export interface Diagnosis extends Partial<Pick<Problem, "kind" | "wantedPort">> {
@@ -48,7 +50,7 @@ export interface Diagnosis extends Partial<Pick<Problem, "kind" | "wantedPort">>
   /** Whether another symptom on this port only follows from this problem. It is then not listed, and ends with this. */
   explains?(other: Symptom): boolean;
   /** Asked whenever the list is read, with the surroundings of that time. True takes the problem off it. */
-  isOver?(surroundings: Surroundings): boolean | Promise<boolean>;
+  isOver?: ((surroundings: Surroundings) => boolean | Promise<boolean>) | undefined;
   /** A problem ends when a visitor gets a good answer for its symptom's URL, unless this is set. */
   outlastsSuccess?: true;
 }

@@ -4,7 +4,9 @@ import { TEXT_LIMITS } from "../../../core/api/problem-report.ts";
 import type { RefusalReport } from "../../../core/api/refusal-report.ts";
 import type { UncheckedJson } from "../../../tunnel/calls.ts";
 import type { HeaderPairs, OpenHead } from "../../../tunnel/protocol.ts";
+import type { FetchKind } from "../walk/fetch-file.ts";
 import type { Lead } from "./code/app-code.ts";
+import type { Surroundings } from "./rule.ts";
 
 const KINDS: Problem["kind"][] = ["port", "exception", "request", "asset", "console"];
 const MOST_URL_CHARACTERS = 2048;
@@ -26,6 +28,15 @@ export interface Symptom extends Pick<Problem, "seenBy" | "kind" | "port" | "sta
   closedPort?: number | undefined;
   /** What the connector has read in the code at `page`. Nothing need have failed yet. */
   lead?: Lead | undefined;
+  /** The files from the first page to the one that names `url`, where the check has come that way. */
+  namedBy?: NamedFile[] | undefined;
+  /** How the check tells that it is mended, whatever its cause. */
+  isGone?(surroundings: Surroundings): Promise<boolean>;
+}
+
+export interface NamedFile {
+  url: string;
+  kind: FetchKind;
 }
 
 /** A request and the app's response, cut to a size that can be kept. */

@@ -19,8 +19,17 @@ export interface Reference {
   inTag?: true;
 }
 
+export interface Image {
+  url: URL;
+  kind: "image";
+}
+
 export interface ReadDocument {
   references: Reference[];
+  /** The walk does not follow these. */
+  images: Image[];
+  /** Its inline scripts and event handlers, one after the other. */
+  inlineCode: string;
   importMap: ImportMap;
   /** It sets a Content-Security-Policy in a `<meta>`. */
   hasPolicy: boolean;
@@ -34,13 +43,13 @@ export async function readDocument(html: string, url: URL, most: number): Promis
     scanner.write(html.slice(at, at + PIECE_LENGTH));
     await nextTurn();
   }
-  const { references, importMap, hasPolicy, inlineModules, base } = reader;
+  const { references, images, inlineCode, importMap, hasPolicy, inlineModules, base } = reader;
   for (const source of inlineModules) {
     const room = Math.max(0, most - references.length);
     references.push(...(await referencesOfModule(source, base, importMap, room)));
     await nextTurn();
   }
-  return { references, importMap, hasPolicy };
+  return { references, images, inlineCode, importMap, hasPolicy };
 }
 
 export async function referencesOfModule(source: string, url: URL, map: ImportMap, most: number): Promise<Reference[]> {
@@ -59,6 +68,8 @@ class DocumentReader implements TagVisitor {
   readonly references: Reference[] = [];
   readonly importMap = new ImportMap();
   readonly inlineModules: string[] = [];
+  readonly images: Image[] = [];
+  inlineCode = "";
   hasPolicy = false;
   base: URL;
   readonly #most: number;
@@ -66,7 +77,7 @@ class DocumentReader implements TagVisitor {
   /** What is in a `<template>` is not loaded. */
   #templates = 0;
   /** The element whose text is being collected. */
-  #inline: { type: "module" | "importmap" | "style"; text: string } | undefined;
+  #inline: { type: "module" | "classic" | "importmap" | "style"; text: string } | undefined;
 
   constructor(url: URL, most: number) {
     this.base = url;
@@ -76,7 +87,11 @@ class DocumentReader implements TagVisitor {
   startTag(tag: Tag): void {
     if (tag.name === "template") this.#templates++;
     if (this.#templates > 0) return;
-    if (tag.name === "script") this.#readScript(tag);
+    for (const name of tag.attributes.keys())
+      if (name.startsWith("on")) this.inlineCode += `${attributeOf(tag, name)}\n`;
+    if (tag.name === "img") this.#addImage(tag, "src");
+    else if (tag.name === "video") this.#addImage(tag, "poster");
+    else if (tag.name === "script") this.#readScript(tag);
     else if (tag.name === "link") this.#readLink(tag);
     else if (tag.name === "style") this.#inline = { type: "style", text: "" };
     else if (tag.name === "base") this.#readBase(tag);
@@ -92,9 +107,10 @@ class DocumentReader implements TagVisitor {
     if (!this.#inline) return;
     const { type, text } = this.#inline;
     this.#inline = undefined;
+    if (type === "module" || type === "classic") this.inlineCode += `${text}\n`;
     if (type === "importmap") this.importMap.add(text, this.base);
     else if (type === "style") this.references.push(...referencesOfStyle(text, this.base, this.#room));
-    else if (this.inlineModules.length < this.#most) this.inlineModules.push(text);
+    else if (type === "module" && this.inlineModules.length < this.#most) this.inlineModules.push(text);
   }
 
   get #room(): number {
@@ -105,6 +121,7 @@ class DocumentReader implements TagVisitor {
     const type = keywordOf(tag, "type");
     if (!tag.attributes.has("src")) {
       if (type === "module" || type === "importmap") this.#inline = { type, text: "" };
+      else if (CLASSIC_SCRIPT.test(type)) this.#inline = { type: "classic", text: "" };
     } else if (type === "module") this.#add(tag, "src", "module");
     else if (CLASSIC_SCRIPT.test(type) && !tag.attributes.has("nomodule")) this.#add(tag, "src", "script");
   }
@@ -121,6 +138,14 @@ class DocumentReader implements TagVisitor {
     if (this.#hasBase || !tag.attributes.has("href")) return;
     this.#hasBase = true;
     this.base = parseUrl(attributeOf(tag, "href"), this.base) ?? this.base;
+  }
+
+  #addImage(tag: Tag, attribute: string): void {
+    const written = attributeOf(tag, attribute);
+    // A template that a script fills in is no address yet, and `onerror` expects the failure.
+    if (!written || /[{}]/.test(written) || tag.attributes.has("onerror") || this.images.length >= this.#most) return;
+    const url = parseUrl(written, this.base);
+    if (url) this.images.push({ url, kind: "image" });
   }
 
   #add(tag: Tag, attribute: string, kind: FileKind): void {

@@ -18,10 +18,18 @@ const DECODERS = new Map<string, (bytes: Buffer, options: { maxOutputLength: num
   ["br", promisify(brotliDecompress)],
 ]);
 
+/** Images are checked, and not warmed. */
+export type FetchKind = FileKind | "image";
+
+const IMAGE_HEADERS: HeaderPairs = [
+  ["accept", "image/avif,image/webp,image/*,*/*;q=0.8"],
+  ["sec-fetch-dest", "image"],
+];
 const OTHER_BODY_MS = 250;
 const SOURCE_MAP = /\.map(?:\?|$)|^\/__nextjs_source-map\?/;
 const JAVASCRIPT = /^(?:text|application)\/(?:x-)?(?:java|ecma)script$/;
-const MEDIA_TYPES: Record<FileKind, RegExp> = {
+const MEDIA_TYPES: Record<FetchKind, RegExp> = {
+  image: /^(?!text\/html$)/,
   document: /^text\/html$/,
   module: JAVASCRIPT,
   script: JAVASCRIPT,
@@ -34,6 +42,8 @@ export interface Fetching {
   preview: Preview;
   bounds: WalkBounds;
   signal: AbortSignal;
+  /** Whether a classic script's text is wanted too. */
+  readsScripts?: boolean;
   /** Hears of all bytes, as they arrive and again once they are decompressed. */
   spend(bytes: number): void;
 }
@@ -48,23 +58,25 @@ export interface Fetched {
 }
 
 /** Asks for one file with a GET that has no cookie. */
-export async function fetchFile(fetching: Fetching, { port, path }: Place, kind: FileKind): Promise<Fetched> {
+export async function fetchFile(fetching: Fetching, { port, path }: Place, kind: FetchKind): Promise<Fetched> {
   const { relay, preview, bounds, signal } = fetching;
   const pageOrigin = preview.hostMode === "preserve" ? new URL(preview.url).origin : localOrigin(preview.port, preview);
   const headers: HeaderPairs = [
     ...addressHeaders({ ...preview, port }),
-    ...browserHeaders(kind, pageOrigin),
+    ...(kind === "image" ? IMAGE_HEADERS : browserHeaders(kind, pageOrigin)),
     ["accept-encoding", "identity"],
     ["user-agent", "porthole-walk"],
   ];
   const pieces: Buffer[] = [];
   let size = 0;
-  const isSearched = (): boolean => kind !== "script" && size <= bounds.searchedBytes;
+  const isText = kind === "script" ? fetching.readsScripts : kind !== "image";
+  const isSearched = (): boolean => !!isText && size <= bounds.searchedBytes;
   const request = { kind: "http", to: port, method: "GET", target: path, headers } as const;
   const { head, failure } = await callLocally(relay, request, undefined, {
     timeoutMs: bounds.fileMs,
     // What is not the wanted file may be a stream without an end, which would block a server that takes one request at a time.
-    bodyMs: (answer) => (isOfKind(answer.headers, kind) || SOURCE_MAP.test(path) ? bounds.fileMs : OTHER_BODY_MS),
+    bodyMs: (answer) =>
+      (kind !== "image" && isOfKind(answer.headers, kind)) || SOURCE_MAP.test(path) ? bounds.fileMs : OTHER_BODY_MS,
     signal,
     takeBody(bytes) {
       size += bytes.length;
@@ -73,12 +85,13 @@ export async function fetchFile(fetching: Fetching, { port, path }: Place, kind:
       return size < bounds.fileBytes;
     },
   });
-  if (!head || failure) return { status: undefined, failure, headers: [], text: undefined };
+  // An image's head says enough.
+  if (!head || (failure && kind !== "image")) return { status: undefined, failure, headers: [], text: undefined };
   const body = isSearched() ? await decode(fetching, Buffer.concat(pieces), head.headers) : undefined;
   return { status: head.status, failure, headers: head.headers, text: body?.toString() };
 }
 
-export function isOfKind(headers: HeaderPairs, kind: FileKind): boolean {
+export function isOfKind(headers: HeaderPairs, kind: FetchKind): boolean {
   return MEDIA_TYPES[kind].test(mediaTypeOf(headerOf(headers, "content-type"))?.essence ?? "");
 }
 

@@ -4,7 +4,7 @@ import { forbidsKeeping } from "../../../core/http/caching.ts";
 import { type HeaderPairs, headerOf } from "../../../tunnel/protocol.ts";
 import type { Relay } from "../relay/index.ts";
 import { WALK_BOUNDS, type WalkBounds } from "./bounds.ts";
-import { type Reference, readDocument, referencesOfModule, referencesOfStyle } from "./document.ts";
+import { type ReadDocument, type Reference, readDocument, referencesOfModule, referencesOfStyle } from "./document.ts";
 import { type Fetched, type Fetching, fetchFile, isOfKind } from "./fetch-file.ts";
 import { ImportMap } from "./import-map.ts";
 import { type Place, parseUrl, placeOf, urlOf } from "./places.ts";
@@ -35,6 +35,18 @@ export interface Walk {
   files: WalkedFile[];
   /** The document that `/` has led to. */
   page: WalkedPage | undefined;
+  /** No bound has kept it from a file. */
+  isWhole: boolean;
+}
+
+/** A file, with what the walk does not keep of it. */
+export interface Visit {
+  file: WalkedFile;
+  fetched: Fetched;
+  /** What it names or redirects to, wherever that is. */
+  references: Reference[];
+  document: ReadDocument | undefined;
+  importMap: ImportMap;
 }
 
 export interface WalkedPage extends Place {
@@ -47,6 +59,7 @@ export interface WalkOptions {
   signal: AbortSignal;
   /** Awaited before each request. It resolves when the signal that it is given aborts, at the latest. */
   awaitTurn(signal: AbortSignal): Promise<unknown>;
+  onVisit?(visit: Visit): Promise<void>;
   bounds?: WalkBounds;
 }
 
@@ -65,6 +78,7 @@ class Walker {
   #page: WalkedPage | undefined;
   #importMap = new ImportMap();
   #bytes = 0;
+  #isWhole = true;
 
   constructor(relay: Relay, preview: Preview, options: WalkOptions) {
     const { bounds = WALK_BOUNDS } = options;
@@ -72,7 +86,7 @@ class Walker {
       this.#bytes += bytes;
       if (this.#bytes > bounds.totalBytes) this.#ended.abort();
     };
-    this.#fetching = { relay, preview, bounds, signal: this.#ended.signal, spend };
+    this.#fetching = { relay, preview, bounds, signal: this.#ended.signal, spend, readsScripts: !!options.onVisit };
     this.#options = options;
   }
 
@@ -94,17 +108,21 @@ class Walker {
         } else await Promise.race(underWay);
       }
     } finally {
+      if (signal.aborted) this.#isWhole = false;
       end();
       clearTimeout(timer);
       this.#options.signal.removeEventListener("abort", end);
     }
     await Promise.all(underWay);
-    return { files: this.#files.sort((a, b) => a.depth - b.depth), page: this.#page };
+    return { files: this.#files.sort((a, b) => a.depth - b.depth), page: this.#page, isWhole: this.#isWhole };
   }
 
   #enqueue({ url, kind, inTag }: Reference, from: Place | undefined, depth: number, redirects: number): void {
     const { preview, bounds } = this.#fetching;
-    if (this.#seen.size >= bounds.files || depth > bounds.depth || redirects > bounds.redirects) return;
+    if (this.#seen.size >= bounds.files || depth > bounds.depth || redirects > bounds.redirects) {
+      this.#isWhole = false;
+      return;
+    }
     const place = placeOf(url, preview);
     if (!place) return;
     const key = `${kind} ${place.port} ${place.path}`;
@@ -118,33 +136,40 @@ class Walker {
     const { preview, signal } = this.#fetching;
     await this.#options.awaitTurn(signal);
     if (signal.aborted) return;
-    const { status, failure, headers, text } = await fetchFile(this.#fetching, file, file.kind);
+    const fetched = await fetchFile(this.#fetching, file, file.kind);
+    const { status, failure, headers, text } = fetched;
     if (signal.aborted) return;
 
     const loads = status === 200 && isOfKind(headers, file.kind);
     const mayBeKept = !forbidsKeeping(valuesOf(headers, "cache-control"));
     const variesByCookie = /cookie|\*/i.test(valuesOf(headers, "vary"));
-    this.#files.push({ ...file, status, failure, loads, mayBeKept, variesByCookie });
+    const walked = { ...file, status, failure, loads, mayBeKept, variesByCookie };
+    this.#files.push(walked);
 
     const url = urlOf(file, preview);
-    if (REDIRECTS.includes(status ?? 0)) {
-      const target = parseUrl(headerOf(headers, "location") ?? "", url);
-      if (target) this.#enqueue({ url: target, kind: file.kind }, file, file.depth, file.redirects + 1);
-    } else if (loads && text !== undefined) {
-      for (const each of await this.#search(file, url, text, headers)) this.#enqueue(each, file, file.depth + 1, 0);
+    const most = this.#fetching.bounds.files;
+    const target = REDIRECTS.includes(status ?? 0) ? parseUrl(headerOf(headers, "location") ?? "", url) : undefined;
+    let references: Reference[] = target ? [{ url: target, kind: file.kind }] : [];
+    let document: ReadDocument | undefined;
+    if (loads && text !== undefined) {
+      if (file.kind === "document") document = await this.#readPage(file, url, text, headers);
+      else if (file.kind === "module") references = await referencesOfModule(text, url, this.#importMap, most);
+      else if (file.kind === "style") references = referencesOfStyle(text, url, most);
     }
+    references = document?.references ?? references;
+    await this.#options.onVisit?.({ file: walked, fetched, references, document, importMap: this.#importMap });
+    const [depth, redirects] = target ? [file.depth, file.redirects + 1] : [file.depth + 1, 0];
+    for (const each of references) this.#enqueue(each, file, depth, redirects);
   }
 
-  async #search({ kind, port, path }: FoundFile, url: URL, text: string, headers: HeaderPairs): Promise<Reference[]> {
-    const most = this.#fetching.bounds.files;
-    if (kind === "module") return referencesOfModule(text, url, this.#importMap, most);
-    if (kind === "style") return referencesOfStyle(text, url, most);
-    const { references, importMap, hasPolicy } = await readDocument(text, url, most);
+  async #readPage({ port, path }: FoundFile, url: URL, text: string, headers: HeaderPairs): Promise<ReadDocument> {
+    const document = await readDocument(text, url, this.#fetching.bounds.files);
+    const { importMap, hasPolicy } = document;
     this.#importMap = importMap;
     const hasHeaderPolicy = restrictsScripts(valuesOf(headers, "content-security-policy"));
     const guardsScripts = hasPolicy || hasHeaderPolicy || importMap.hasIntegrity;
     this.#page = { port, path, guardsScripts, hasLinkHeader: headerOf(headers, "link") !== undefined };
-    return references;
+    return document;
   }
 }
 

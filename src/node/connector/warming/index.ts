@@ -2,12 +2,12 @@ import type { Preview } from "../../../client/index.ts";
 import { allOf } from "../../../client/transport.ts";
 import type { UncheckedJson } from "../../../tunnel/calls.ts";
 import type { OpenHead } from "../../../tunnel/protocol.ts";
-import { WarmedPreview, type WarmingParts } from "./warmed-preview.ts";
+import { type Onlooker, WarmedPreview, type WarmingParts } from "./warmed-preview.ts";
 
 /** After a gateway's restart all of its connectors return at once, and their calls should not. */
 const REJOIN_SPREAD_MS = 30_000;
 
-/** Loads previews' first pages ahead of their first visitors. Nothing waits for it, and it reports nothing. */
+/** Loads previews' first pages ahead of their first visitors. */
 export class Warming {
   readonly #parts: WarmingParts;
   /** By main port. */
@@ -21,13 +21,14 @@ export class Warming {
   }
 
   /** Warms a preview, unless it says not to. */
-  begin(preview: Preview): void {
+  begin(preview: Preview, onlooker?: Onlooker): void {
     const { id, port, protocol, warm } = preview;
     const wanted = protocol === "http" && warm !== false && !this.#stopped;
     if (!wanted || this.#previews.get(port)?.id !== id) this.forget(port);
     if (!wanted) return;
     const warmed = this.#previews.get(port) ?? new WarmedPreview(this.#parts, preview, () => this.forget(port));
     this.#previews.set(port, warmed);
+    if (onlooker) warmed.onlooker = onlooker;
     warmed.start();
   }
 

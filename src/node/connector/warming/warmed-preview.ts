@@ -3,18 +3,15 @@ import type { Porthole, Preview } from "../../../client/index.ts";
 import type { OpenHead } from "../../../tunnel/protocol.ts";
 import { type DialPolicy, isListening, mayDial } from "../relay/destinations.ts";
 import type { Relay } from "../relay/index.ts";
-import { type Walk, walk } from "../walk/index.ts";
+import type { Walk, WalkOptions } from "../walk/index.ts";
 import { Hints } from "./hints.ts";
 import type { Traffic } from "./traffic.ts";
-import { collectViteMessages } from "./vite.ts";
+import { walkUntilSettled } from "./vite.ts";
 import { warmGateway } from "./warm-gateway.ts";
 
 /** For all of one round: the wait for the app and for quiet, its walks, and the gateway's requests. */
 const ROUND_MS = 5 * 60_000;
 const PORT_POLL_MS = 500;
-const MAX_WALKS_PER_ROUND = 3;
-/** Vite's answer for a dependency that it has bundled anew, under another URL. */
-const OUTDATED_DEPENDENCY = 504;
 /** A visit to an older walk's page starts a new round. */
 const FRESH_MS = 60_000;
 /** However visitors' requests fail, the rounds that they cause are this far apart. */
@@ -28,12 +25,19 @@ export interface WarmingParts {
   traffic: Traffic;
 }
 
+/** Walks in warming's place, to look at the files on the way. */
+export interface Onlooker {
+  walk(preview: Preview, options: WalkOptions): Promise<Walk>;
+}
+
 /** Keeps one preview's hints, and fills the gateway's cache for it. A round does both, and one runs at a time. */
 export class WarmedPreview {
   readonly id: string;
   readonly #parts: WarmingParts;
   readonly #port: number;
   readonly #onEnd: () => void;
+  /** Is given each round's walk, until one has come to its end. */
+  onlooker: Onlooker | undefined;
   #hints: Hints | undefined;
   #withdrawn: { hints: Hints; at: number } | undefined;
   #round: AbortController | undefined;
@@ -98,11 +102,12 @@ export class WarmedPreview {
   }
 
   async #run(delayMs: number, signal: AbortSignal): Promise<void> {
-    const { client, policy, traffic } = this.#parts;
+    const { client, relay, policy, traffic } = this.#parts;
     if (!mayDial(this.#port, policy)) return this.#onEnd();
     await sleep(delayMs, undefined, { signal, ref: false });
     while (!(await isListening(this.#port))) await sleep(PORT_POLL_MS, undefined, { signal, ref: false });
-    await traffic.untilQuiet(signal);
+    const { onlooker } = this;
+    if (!onlooker) await traffic.untilQuiet(signal);
     signal.throwIfAborted();
 
     // It may have been revoked or changed from outside the sandbox.
@@ -110,20 +115,11 @@ export class WarmedPreview {
     signal.throwIfAborted();
     if (preview.status !== "active" || preview.warm === false) return this.#onEnd();
 
-    const walked = await this.#walkUntilSettled(preview, signal);
+    const options: WalkOptions = { signal, awaitTurn: (ended) => traffic.untilQuiet(ended) };
+    const walked = await (onlooker?.walk(preview, options) ?? walkUntilSettled(relay, preview, () => options));
     signal.throwIfAborted();
+    this.onlooker = undefined;
     this.#hints = Hints.of(walked, preview);
     await warmGateway(client.sandbox(preview.sandboxId), preview, walked, traffic, signal);
-  }
-
-  /** A first walk can make Vite find new dependencies, and give all of them new URLs. */
-  async #walkUntilSettled(preview: Preview, signal: AbortSignal): Promise<Walk> {
-    const { relay, traffic } = this.#parts;
-    for (let walks = 1; ; walks++) {
-      const walked = await walk(relay, preview, { signal, awaitTurn: (ended) => traffic.untilQuiet(ended) });
-      await collectViteMessages(relay, walked);
-      const isOutdated = walked.files.some(({ status }) => status === OUTDATED_DEPENDENCY);
-      if (!isOutdated || walks === MAX_WALKS_PER_ROUND) return walked;
-    }
   }
 }

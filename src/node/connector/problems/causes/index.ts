@@ -3,9 +3,11 @@
 // docs/reference/problems.md.
 import type { Rule } from "../rule.ts";
 import { portClosed, portMoved } from "./closed-ports.ts";
+import { compileError, missingExport } from "./compile-errors.ts";
 import { consoleError, exception, exceptionAfterRequest, hydrationMismatch } from "./exceptions.ts";
 import { failedAsset, failedCall, failedRequest } from "./general.ts";
 import { manifestOnLocalhost, otherHostName, passkeyForLocalhost, passkeyRefused, redirectLoop } from "./host-names.ts";
+import { htmlForFile, htmlForJson, missingModule, outdatedDependency } from "./missing-files.ts";
 import { mockBypassed } from "./mocks.ts";
 import { ordinaryAnswer } from "./ordinary.ts";
 import { hostnameTest, messageOrigin, portInOrigin } from "./page-address.ts";
@@ -19,6 +21,7 @@ import {
   ownPublicUrl,
   sandboxedFrame,
 } from "./refused.ts";
+import { backendDown, handlerError, renderError } from "./server-errors.ts";
 import { callbackNotRegistered, callbackOnLocalhost } from "./sign-in.ts";
 import { navigationToLocalhost, precachedPage, workerCallsLocalhost } from "./untranslated.ts";
 
@@ -35,6 +38,15 @@ export const RULES: readonly Rule[] = [
   ownPublicUrl,
 
   // The app does not build, or a file of it is missing.
+  outdatedDependency,
+  compileError,
+  missingExport,
+  missingModule,
+  htmlForFile,
+  renderError,
+  handlerError,
+  backendDown,
+  htmlForJson,
 
   // The app signs in elsewhere.
   callbackOnLocalhost,
