@@ -43,7 +43,8 @@ export function problemOf(report: PageReport, ports: Ports): ProblemReport | und
     };
   }
 
-  const url = local(subject, "url");
+  // A fetch without an answer is named as the page wrote it. As a bare path, no later success would end its problem.
+  const url = local(/^\/(?!\/)/.test(subject) ? ports.origin + subject : subject, "url");
   const wantedPort = localPortOf(url, ports);
   if (wantedPort && wantedPort < 65536 && wantedPort !== port && !companions.includes(wantedPort))
     return { kind: "port", ...where, url, wantedPort };

@@ -69,6 +69,11 @@ test("a call to another port of the page's host wants that port, also where the 
   expect(problemOf(report, { origin, port: 5173, companions: [] })).toMatchObject({ wantedPort: 8000 });
 });
 
+test("a failed call to a path is named by the app's address, as its later success is", () => {
+  const ports = { origin: "https://shop.example.com", port: 5173, companions: [] };
+  expect(problemOf([`${ports.origin}/`, "fetch", "/cart", ""], ports).url).toBe("http://localhost:5173/cart");
+});
+
 const kindsOf = (clues) => clues.map(({ kind }) => kind).filter((kind) => kind !== "literal" && kind !== "address");
 
 test.each([

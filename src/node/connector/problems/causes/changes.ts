@@ -1,6 +1,7 @@
 // How a preview's ports and settings are changed, which depends on what runs the connector.
 import { sensitiveUseOf } from "../../ports/sensitive-ports.ts";
 import type { DialPolicy } from "../../relay/destinations.ts";
+import type { Surroundings } from "../rule.ts";
 
 /** A visitor can claim that a page wanted any port, in the hope of being given it. */
 export function warningAbout(wanted: number, { guestPort }: DialPolicy): string | undefined {
@@ -19,6 +20,12 @@ export function howToAddPort(port: number, wanted: number, { ports, addressesOf,
   const connect =
     ports?.includes(wanted) === false ? `start porthole connect again with --port ${wanted} too, and ` : "";
   return `${connect}expose ${port} again with ${wanted} added to its companions (--with ${wanted}). The link stays valid, and works after a reload`;
+}
+
+/** A further sentence for a fix, unless the port is the preview's already. */
+export function thenAddPort(port: number, wanted: number, { code, policy }: Surroundings): string {
+  if (code.ports.includes(wanted)) return "";
+  return ` ${warningAbout(wanted, policy) ?? `Then ${howToAddPort(port, wanted, policy)}.`}`;
 }
 
 /** To follow "If …, ". A preview keeps these settings for life, so its links end. */

@@ -4,7 +4,7 @@ import { headerOf } from "../../../../tunnel/protocol.ts";
 import { foundIn, type Lead } from "../code/app-code.ts";
 import type { Diagnosis, Rule, Surroundings } from "../rule.ts";
 import type { Symptom } from "../symptom.ts";
-import { howToAddPort, warningAbout } from "./changes.ts";
+import { thenAddPort } from "./changes.ts";
 import { saysNoAnswer } from "./ports.ts";
 
 const NOT_JSON = /JSON|did not match the expected pattern/;
@@ -90,8 +90,7 @@ function misdirected(lead: Lead, { url }: Symptom): Omit<Diagnosis, "title" | "f
   };
 }
 
-function useLocalAddress({ port: wanted }: Lead, { port }: Symptom, { code, policy }: Surroundings): string {
+function useLocalAddress({ port: wanted }: Lead, { port }: Symptom, surroundings: Surroundings): string {
   const advice = `Use http://localhost:${wanted} wherever the app is being developed, by a setting and not by location. Porthole translates that address.`;
-  if (code.ports.includes(wanted)) return advice;
-  return `${advice} ${warningAbout(wanted, policy) ?? `Then ${howToAddPort(port, wanted, policy)}.`}`;
+  return advice + thenAddPort(port, wanted, surroundings);
 }

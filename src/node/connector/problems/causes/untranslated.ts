@@ -5,8 +5,8 @@ import { mayTranslate } from "../../../../core/routes/host-mode.ts";
 import { headerOf } from "../../../../tunnel/protocol.ts";
 import { publicPathOf } from "../../walk/places.ts";
 import { foundIn } from "../code/app-code.ts";
-import { ORDINARY, type Rule, type Surroundings } from "../rule.ts";
-import { howToAddPort, warningAbout } from "./changes.ts";
+import { ORDINARY, type Rule } from "../rule.ts";
+import { thenAddPort } from "./changes.ts";
 import { isServed, saysNoAnswer } from "./ports.ts";
 
 /** The first releases with the Navigation API. Every browser on an iPhone has Safari's engine. */
@@ -27,7 +27,7 @@ export const workerCallsLocalhost: Rule = {
     return {
       ...foundIn(lead),
       title: `A worker calls localhost:${lead.port}`,
-      fix: `Addresses are not translated inside a worker, so this call goes to the visitor's own machine. ${usePath(lead.port, preview)} To work on localhost too, have the page send the worker new Request(address).url.${addPort(port, lead.port, surroundings)}`,
+      fix: `Addresses are not translated inside a worker, so this call goes to the visitor's own machine. ${usePath(lead.port, preview)} To work on localhost too, have the page send the worker new Request(address).url.${thenAddPort(port, lead.port, surroundings)}`,
       explains: saysNoAnswer,
     };
   },
@@ -75,9 +75,4 @@ function lacksNavigationApi(userAgent: string): boolean {
 
 function usePath(port: number, preview: Preview): string {
   return `Write the path ${publicPathOf({ port, path: "/" }, preview)} in place of http://localhost:${port}/.`;
-}
-
-function addPort(port: number, wanted: number, { code, policy }: Surroundings): string {
-  if (code.ports.includes(wanted)) return "";
-  return ` ${warningAbout(wanted, policy) ?? `Then ${howToAddPort(port, wanted, policy)}.`}`;
 }
