@@ -150,7 +150,7 @@ test("share prints each new problem once, quoted and inert, and no more than twe
     await report(link, said);
   for (let index = 0; index < 30; index++) await report(link, ["console", `line ${index}`]);
   await share.waitFor(/more problems than are printed/);
-  expect(share.stderr).toContain("share again with 8000");
+  expect(share.stderr).toContain("share again with --with 8000");
   expect(share.stderr.match(/Exception, says a visitor's browser \(untrusted\)/g).length).toBe(1);
   expect(share.stderr.match(/untrusted/g).length).toBe(20);
   expect(share.stderr).not.toMatch(/[^\n -~]|^12:00:00|hunter2/m);
