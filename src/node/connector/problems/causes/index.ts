@@ -46,6 +46,10 @@ export const RULES: readonly Rule[] = [
   renderError,
   handlerError,
   backendDown,
+  // These three go by an address, and stand here since each makes a fetch get HTML.
+  precachedPage,
+  hostnameTest,
+  portInOrigin,
   htmlForJson,
 
   // The app signs in elsewhere.
@@ -54,9 +58,6 @@ export const RULES: readonly Rule[] = [
 
   // The app goes by an address that does not hold for a visitor.
   mockBypassed,
-  precachedPage,
-  hostnameTest,
-  portInOrigin,
   redirectLoop,
   redirectWithoutPort,
   otherHostName,
