@@ -11,6 +11,9 @@ import { findChromium } from "../lib/programs.mjs";
 // Frameworks make exceptions for *.localhost, and plain HTTP hides their scheme checks.
 const DOMAIN = "preview.test";
 
+/** WordPress, for one, shows images from the internet, which the visitor does not have. Their failure is a true one. */
+const isOffline = (text) => /^(?:.*\n *> )?https?:\/\/[\w.-]+\.(?:com|org|net)\//.test(text);
+
 async function launch(resolverRules, ...flags) {
   const args = [`--host-resolver-rules=${resolverRules}`, "--no-proxy-server", "--disable-quic", ...flags];
   return chromium.launch({ executablePath: await findChromium(), args });
@@ -55,9 +58,15 @@ export async function startStage() {
         throw new Error(`porthole share gave no link: ${run.output.trim()}`);
       });
       const [inspector] = await run.waitFor(/(?<=Inspector: )\S+(?= )/);
-      const problems = async () => (await (await fetch(`${inspector}problems`)).json()).items;
+      async function problems() {
+        const { items } = await (await fetch(`${inspector}problems`)).json();
+        return items.filter(({ untrusted }) => !isOffline(untrusted.url ?? ""));
+      }
       // A problem that has come and gone is no longer listed, but was printed.
-      const printed = () => run.stderr.match(/^.*\(untrusted\):\n(?: {10}.*\n)*|^Visitors would meet.*/gm) ?? [];
+      function printed() {
+        const texts = run.stderr.match(/^.*\(untrusted\):\n(?: {10}.*\n)*|^Visitors would meet.*/gm) ?? [];
+        return texts.filter((text) => !isOffline(text));
+      }
       return { link, problems, printed, stop: () => run.stop() };
     },
     stop: () => Promise.all([stage.local.close(), stage.elsewhere.close(), gateway.stop()]),
