@@ -68,7 +68,8 @@ test("Next.js dev hot-reloads and runs a Server Action, with no configuration", 
       `"use client"; import { useActionState } from "react"; import { count } from "./actions";
       export default function Page() {
         const [clicks, action] = useActionState(count, 0);
-        return <form action={action}><h1>${title}</h1><button>clicks: {clicks}</button></form>;
+        return <form action={action}><h1>${title}</h1><button>clicks: {clicks}</button>
+          <i onClick={() => clicks.no.such}>Break</i></form>;
       }`,
     );
   write("layout.js", "export default function Layout({ children }) { return <html><body>{children}</body></html>; }");
@@ -88,7 +89,7 @@ test("Next.js dev hot-reloads and runs a Server Action, with no configuration", 
   );
   onTestFinished(() => next.stop().then(() => rmSync(root, { recursive: true, force: true, maxRetries: 5 })));
   await next.waitFor(/Ready in/);
-  const [{ link }, page, plainPage] = await Promise.all([
+  const [{ run, link }, page, plainPage] = await Promise.all([
     share(port),
     newPage(),
     newPage({ javaScriptEnabled: false }),
@@ -104,6 +105,9 @@ test("Next.js dev hot-reloads and runs a Server Action, with no configuration", 
   writePage("second title");
   await page.getByText("second title").waitFor();
   expect(await page.evaluate("window.sameDocument")).toBe(true);
+  // The module now runs as a hot update, whose lines are not its chunk's.
+  await page.getByText("Break").click();
+  await expect.poll(() => run.stderr).toMatch(/> \S*app\/page\.js:5:\d+: <i onClick/);
 
   await plainPage.goto(link);
   await plainPage.getByText("clicks: 0").click();
