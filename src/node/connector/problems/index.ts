@@ -31,6 +31,8 @@ const MOST_WAITING = 64;
 const MOST_ANSWERS = 64;
 /** In five seconds, of each status, so that a flood of 404s costs little and hides no 500. */
 const MOST_LOOKED_AT = 64;
+/** Scanners and polling pages keep up their refusals, so each of those statuses has a limit for the minute too. */
+const MOST_REFUSALS_LOOKED_AT = 128;
 const MOST_READERS_WAITING = 32;
 /** One failure shows in several ways within this time, of which only the cause is news. */
 const SETTLE_MS = 300;
@@ -66,6 +68,7 @@ export class Problems {
   /** Those of them whose request has succeeded since. Their symptoms may still be on the way. */
   readonly #mended = new WeakSet<Answer>();
   readonly #lookedAt = new Tallies(5000, 64);
+  readonly #refusalsLookedAt = new Tallies(60_000, 64);
   readonly #visits: Visits;
   readonly #waiting = { browser: 0, connector: 0, check: 0, gateway: 0 };
   readonly #events = new EventEmitter().setMaxListeners(0);
@@ -183,7 +186,9 @@ export class Problems {
   }
 
   #mayLookAt(status: number): boolean {
-    return this.#waiting.connector < MOST_WAITING && this.#lookedAt.add(String(status), MOST_LOOKED_AT) === 0;
+    const key = String(status);
+    if (this.#waiting.connector >= MOST_WAITING || this.#lookedAt.add(key, MOST_LOOKED_AT) > 0) return false;
+    return status < 400 || status >= 500 || this.#refusalsLookedAt.add(key, MOST_REFUSALS_LOOKED_AT) === 0;
   }
 
   #noteSuccess(method: string, url: string, status?: number): void {
