@@ -2,7 +2,7 @@
 import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import http from "node:http";
 import { join } from "node:path";
-import { afterAll, beforeAll, expect, test } from "vitest";
+import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { PortholeGuest } from "../../../dist/client.mjs";
 import { residentMb } from "../../../scripts/lib/measure.mjs";
 import { scratch, startGateway } from "../../support/gateway.js";
@@ -23,6 +23,7 @@ afterAll(() => Promise.all([box.connector.stop(), gateway.stop()]));
 async function shared(files) {
   const site = await startSite(files);
   const { url, id: previewId } = await box.expose({ port: site.port, sharing: "public" });
+  onTestFinished(() => gateway.api("DELETE", `/v1/previews/${previewId}`));
   const problems = async (query = "") => (await box.ask(`GET problems?port=${site.port}&${query}`)).json.items;
   const report = (message, stack = "") =>
     send(`${url}/__porthole/problems`, {

@@ -75,13 +75,15 @@ function linesBeforeModule(chunk: string, query: string): number | undefined {
 /** Runs work on a map once the event loop has had its share. Undefined if the map turns out to be malformed. */
 export async function inTurn<T>(work: () => T): Promise<T | undefined> {
   while (restUntil > performance.now()) await sleep(restUntil - performance.now());
-  const began = performance.now();
+  const began = process.cpuUsage();
   try {
     return work();
   } catch {
     return undefined;
   } finally {
-    restUntil = performance.now() + (performance.now() - began) * REST_FACTOR;
+    // By the clock, a busy machine would make each rest many times longer.
+    const { user, system } = process.cpuUsage(began);
+    restUntil = performance.now() + ((user + system) / 1000) * REST_FACTOR;
   }
 }
 
