@@ -61,7 +61,7 @@ async function tryApp(name, stage) {
     await attempt(app.page, { ...control, project, timeout: 60_000 });
     await tryFrom("control", control);
     if (row.failures.length > 0) row.failures.push(`${app.title} printed:\n${project.output().slice(-2000)}`);
-    share = await stage.share(project.ports);
+    share = await stage.share(project.ports, project.absent);
     await sleep(CHECK_MS);
     await expectNoProblems("before any visit");
     await tryFrom("visitor", { browser: stage.elsewhere, origin: new URL(share.link).origin, link: share.link });

@@ -51,7 +51,9 @@ export async function startStage() {
       `MAP *.${DOMAIN}:${port} 127.0.0.1, MAP * ~NOTFOUND`,
       `--ignore-certificate-errors-spki-list=${createHash("sha256").update(key).digest("base64")}`,
     ),
-    async share(ports) {
+    /** `absent` are paths that are missing on localhost too, which makes a problem about one a true one. */
+    async share(ports, absent) {
+      const isTrue = (text) => isOffline(text) || absent.some((path) => text.includes(path));
       const run = startCli(["share", ...ports.map(String)], { env: gatewayAt(apiPort).env });
       const [link] = await run.waitFor(/https:\S+(?=\n)/, 20_000).catch(async () => {
         await run.stop();
@@ -60,12 +62,12 @@ export async function startStage() {
       const [inspector] = await run.waitFor(/(?<=Inspector: )\S+(?= )/);
       async function problems() {
         const { items } = await (await fetch(`${inspector}problems`)).json();
-        return items.filter(({ untrusted }) => !isOffline(untrusted.url ?? ""));
+        return items.filter(({ untrusted }) => !isTrue(untrusted.url ?? ""));
       }
       // A problem that has come and gone is no longer listed, but was printed.
       function printed() {
         const texts = run.stderr.match(/^.*\(untrusted\):\n(?: {10}.*\n)*|^Visitors would meet.*/gm) ?? [];
-        return texts.filter((text) => !isOffline(text));
+        return texts.filter((text) => !isTrue(text));
       }
       return { link, problems, printed, stop: () => run.stop() };
     },

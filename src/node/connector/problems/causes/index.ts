@@ -69,7 +69,8 @@ export const RULES: readonly Rule[] = [
   passkeyRefused,
   manifestOnLocalhost,
 
-  // The rest.
+  // The rest. A wrong address can lead a call to a fallback page, so that stands below them.
+  htmlForJson,
   ordinaryAnswer,
   failedCall,
   hydrationMismatch,
