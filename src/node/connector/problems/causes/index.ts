@@ -69,8 +69,7 @@ export const RULES: readonly Rule[] = [
   passkeyRefused,
   manifestOnLocalhost,
 
-  // The rest. A wrong address can lead a call to a fallback page, so that stands below them.
-  htmlForJson,
+  // The rest.
   ordinaryAnswer,
   failedCall,
   hydrationMismatch,
