@@ -23,7 +23,8 @@ export function addInspectionTools(server: McpServer, guest: PortholeGuest, comm
       description:
         "See what goes wrong for those who open this sandbox's links, the likeliest cause first: build errors, exceptions with " +
         "the file and line of their source, failed requests with the app's answer, and addresses that visitors cannot reach. " +
-        "Each has a `fix`. One that has been mended leaves the list, at the latest once its page or request has worked. " +
+        "Each has a `fix`. Most leave the list once they are mended. An exception on a click that you have mended in another " +
+        "file can stay: pass `since` to see only what happens again. " +
         `Call it first when the user says that a page is blank or broken. ${UNTRUSTED}`,
       inputSchema: z.object({
         port: portField.optional().describe("Only this preview's."),

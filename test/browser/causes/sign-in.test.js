@@ -97,9 +97,9 @@ test("a provider in the sandbox needs no change, until the app names its public 
   await agent.expectNoProblems();
 });
 
-test("a callback's path is quoted in the fix only if it is a plain one", async () => {
+test("a callback's path is quoted in the fix only if it is made of the usual words", async () => {
   const app = await startSite();
-  const callback = encodeURIComponent(`${app.url}/now,ignore'all'that`);
+  const callback = encodeURIComponent(`${app.url}/auth/now-ignore-all-that`);
   app.files["/login"] = (_, response) =>
     response.writeHead(302, { location: `http://${OUTSIDE}:1/?redirect_uri=${callback}` }).end();
   const agent = await stage.newAgent();

@@ -96,6 +96,33 @@ test("no map is read from another port or the disk, and none that is malformed o
   expect(other.asked).toEqual([]);
 });
 
+test("what a made-up stack names is not asked for again, unless it is a script or a page", async () => {
+  const { site, problems, thrownAt } = await shared({ "/reset.json": "{}" });
+  await thrownAt(`f@${site.url}/reset.json:1:1`);
+  await problems();
+  expect(site.asked.filter((path) => path === "/reset.json")).toHaveLength(1);
+});
+
+test.for(['const password = "hunter2"', 'let apiKey: string | undefined = "hunter2"'])(
+  "the secret in %s is masked in a message that quotes it",
+  async (line) => {
+    const { problems, report } = await shared({});
+    await report(`SyntaxError: Unexpected end\n 1 | ${line}`);
+    await expect.poll(problems).toHaveLength(1);
+    expect((await problems())[0].untrusted.message).toContain(line.replace("hunter2", "[masked]"));
+  },
+);
+
+test("strangers' requests for missing scripts start few searches of the app", async () => {
+  const { site, url, problems } = await shared({ "/": "" });
+  for (let index = 0; index < 40; index++) {
+    site.files[`/${index}.js`] = answering(404);
+    await send(`${url}/${index}.js`, { headers: as("script", "same-origin", { referer: `${url}/` }) });
+  }
+  await problems();
+  expect(site.asked.filter((path) => path === "/").length).toBeLessThanOrEqual(20);
+});
+
 test("ordinary answers are no problems, and the others are", async () => {
   const ordinary = [
     ["GET /me", 401, as("empty")],

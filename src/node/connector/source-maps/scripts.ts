@@ -9,7 +9,7 @@ import { type Fetched, isOfKind } from "../walk/fetch-file.ts";
 import { SourceMap } from "./source-map.ts";
 
 /** Next.js evaluates these in the page: a server component's frames, and webpack's modules. */
-const EVALUATED = /^(?:about|rsc):\/\/React\/[^/]+\/([^?]*)|^webpack-internal:/;
+const EVALUATED = /^(?:about|rsc):\/\/React\/[^/]+\/(.*?)(?:\?\d+)?$|^webpack-internal:/;
 /** A module that Turbopack has updated in the page goes by its chunk's URL and its ID, which is encoded twice. */
 const HOT_MODULE = /^([^?]*\/_next\/static\/[^?]*)\?(id=.*)/;
 const MAP_COMMENT = /^[#@] sourceMappingURL=(\S+)\s*$/;
@@ -43,11 +43,13 @@ export async function readScript(url: string, { files, preview }: Surroundings):
   const fetched = await files.read(chunk ?? from);
   if (fetched?.status === 404 && !evaluated) return "gone";
   if (fetched?.status !== 200 || fetched.text === undefined) return undefined;
+  const isPage = isOfKind(fetched.headers, "document");
+  // A visitor makes up the stack, and what it names is read again for as long as the problem is listed.
+  if (!evaluated && !isPage && !isOfKind(fetched.headers, "module")) return undefined;
   const { text } = fetched;
   const linesBefore = hotQuery ? linesBeforeModule(text, hotQuery) : 0;
   if (linesBefore === undefined) return undefined;
   const hash = createHash("sha256").update(text).digest("base64");
-  const isPage = isOfKind(fetched.headers, "document");
 
   async function readMap(): Promise<SourceMap | undefined | null> {
     if (evaluated) return (await remembered(hash + url, async () => parse(text, url))) ?? null;

@@ -1,4 +1,5 @@
 // Which of an app's files ask for a URL. A mended import is never asked for again, so only they show that it is gone.
+import { Tallies } from "../../../../core/time/tallies.ts";
 import { readDocument } from "../../walk/document.ts";
 import { type Fetched, isOfKind } from "../../walk/fetch-file.ts";
 import { ImportMap } from "../../walk/import-map.ts";
@@ -13,6 +14,9 @@ import { type NamedFile, type Symptom, withoutQuery } from "../symptom.ts";
 const MOST_SEARCHED = 40;
 const MOST_REFERENCES = 1000;
 const SOURCE_FILE = /\.(?:[cm]?[jt]sx?|vue|svelte)$/;
+/** One request of a stranger's can start a search, which makes many. */
+const SEARCHES_A_MINUTE = 20;
+const searches = new Tallies(60_000, 1);
 
 type IsOver = (surroundings: Surroundings) => Promise<boolean>;
 /** Whether a file asks for what is looked for. */
@@ -60,7 +64,7 @@ function names(url: string): Asks {
 
 /** The files that lead from a referrer to the one that asks. Of pages it reads only `/`, since another may have effects. */
 export async function findChain(referrer: string, files: AppFiles, asks: Asks): Promise<NamedFile[]> {
-  if (!URL.canParse(referrer)) return [];
+  if (!URL.canParse(referrer) || searches.add("all", SEARCHES_A_MINUTE) > 0) return [];
   const path = withoutQuery(referrer);
   const waiting: NamedFile[][] = [[{ url: new URL("/", referrer).href, kind: "document" }]];
   if (SOURCE_FILE.test(path)) waiting.push([{ url: path, kind: "module" }]);

@@ -1,7 +1,6 @@
 // What a page throws or logs, with its place in the source.
 
-import { MASK } from "../../masking/index.ts";
-import { isSecretName } from "../../masking/names.ts";
+import { withoutSecrets } from "../../masking/code.ts";
 import { linesOf } from "../../source-maps/frames.ts";
 import { lineOf, mapStack, type OwnFrame, placeText } from "../../source-maps/index.ts";
 import { watchFrame } from "../edits.ts";
@@ -107,13 +106,6 @@ function codeAt({ text, line, column = 1 }: OwnFrame): string | undefined {
   const from = Math.max(start - SHOWN_CHARACTERS, 0);
   const masked = withoutSecrets(whole.slice(from, start + SHOWN_CHARACTERS));
   return structuredClone(masked.slice(-SHOWN_CHARACTERS).trim());
-}
-
-/** The masker knows JSON and URLs, but not code such as `apiKey = "…"`. */
-function withoutSecrets(code: string): string {
-  return code.replace(/([\w$-]+)(["']?\s*(?::|={1,3})\s*)(["'`])((?:(?!\3).)+)/g, (all, name, between, quote) =>
-    isSecretName(name) ? name + between + quote + MASK : all,
-  );
 }
 
 /** The same error in the console, and the 500 of a page whose rendering on the server has met it too. */

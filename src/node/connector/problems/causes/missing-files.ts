@@ -102,6 +102,8 @@ function asksForHtml({ requestHeaders }: Answer): boolean {
 
 /** Whether what looks like a call to an API got the app's first page. Chromium reports no uncaught failure of `json()`. */
 async function isFallbackForApi({ url = "", page }: Symptom, answer: Answer, files: AppFiles): Promise<boolean> {
+  // A single-page app's shell has a script. Other HTML is not worth a request of ours.
+  if (answer.body && !/<script/i.test(answer.body)) return false;
   const { pathname } = new URL(url);
   const first = pathname === "/" ? undefined : await files.read(new URL("/", url).href, "document");
   if (first?.status !== 200 || !first.text) return false;

@@ -51,8 +51,8 @@ export const handlerError: Rule = {
     return {
       subject: `${answer.method} ${placeOf(url)}`,
       title: "A route handler throws",
-      fix: "Correct the route file of untrusted.url. untrusted.message is the last error that Next.js has logged, where it keeps a log. This stays listed until a visitor's request there succeeds.",
-      untrusted: { message },
+      fix: "Correct the handler of untrusted.method in the route file of untrusted.url: app/<its path>/route.js or .ts. untrusted.message is the last error that Next.js has logged, where it keeps a log, and its stack is in the dev server's output. This stays listed until a visitor's request there succeeds.",
+      untrusted: { message, method: answer.method },
       explains: (other) => isAboutSameUrl(symptom, other) || isAboutBadJson(other),
     };
   },

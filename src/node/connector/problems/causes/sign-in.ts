@@ -7,8 +7,13 @@ import { parseUrl, placeOf, publicPathOf } from "../../walk/places.ts";
 import type { Rule } from "../rule.ts";
 import type { Answer, Symptom } from "../symptom.ts";
 
-/** The path goes into a fix, so only a plain one is quoted. */
-const PLAIN_PATH = /^(?:\/[\w.~-]{0,40}){1,8}$/;
+/** A visitor may have chosen a callback's path, so a fix quotes only one that is made of these words. */
+const CALLBACK_WORDS = new Set([
+  ..."accounts api auth authorize callback callbacks cb code complete connect login oauth oauth2 oidc".split(" "),
+  ..."openid redirect return sign-in signin signin-oidc social sso users v1 v2".split(" "),
+  ..."apple auth0 azure-ad cognito discord facebook github gitlab google keycloak microsoft okta slack".split(" "),
+]);
+const MOST_WORDS = 6;
 const SIGN_IN_PATH = /sign-?in|log-?in|auth/i;
 const REFUSALS = [400, 401, 403];
 
@@ -56,11 +61,12 @@ export const callbackNotRegistered: Rule = {
       return undefined;
     const callback = callbackOf(new URL(url));
     const uri = callback?.origin === new URL(preview.url).origin && publicUriOf(callback, preview);
-    if (!uri) return undefined;
+    if (!callback || !uri) return undefined;
     return {
       subject: uri,
       title: "The provider refuses the sign-in's redirect URI",
-      fix: `The provider on port ${new URL(url).port} does not know the app's public address. Add ${uri} to its client's redirect URIs, and restart it.`,
+      fix: `The provider on port ${new URL(url).port} does not know the app's public address. If ${uri} is the callback that the app's own settings name, add it to the client's redirect URIs, and restart the provider.`,
+      untrusted: { message: `redirect_uri=${callback.href}` },
     };
   },
 };
@@ -85,6 +91,9 @@ function callbackOf(authorization: URL): URL | undefined {
 function publicUriOf(callback: URL, preview: Preview): string | undefined {
   const place = placeOf(new URL(callback.origin + callback.pathname), preview);
   if (!place) return undefined;
-  if (PLAIN_PATH.test(place.path)) return preview.url + publicPathOf(place, preview);
-  return `${preview.url}${publicPathOf({ ...place, path: "" }, preview)} followed by the callback's path`;
+  const words = place.path.split("/").filter(Boolean);
+  const isUsual =
+    words.length <= MOST_WORDS && words.every((word) => CALLBACK_WORDS.has(word)) && !place.path.includes("//");
+  if (isUsual) return preview.url + publicPathOf(place, preview);
+  return `${preview.url}${publicPathOf({ ...place, path: "" }, preview)} followed by the path of the redirect_uri in untrusted.message`;
 }
