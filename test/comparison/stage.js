@@ -1,8 +1,7 @@
 // One app on two ports, and two browsers: one opens it on localhost, and one reaches it only through a preview.
 import http from "node:http";
-import { chromium } from "playwright-core";
+import { launchChromium } from "../../scripts/lib/chromium.mjs";
 import { listenOn } from "../../scripts/lib/processes.mjs";
-import { findChromium } from "../../scripts/lib/programs.mjs";
 import { startGatewayElsewhere } from "../support/elsewhere.js";
 import { PAGE, send } from "../support/http.js";
 import { connectSandbox } from "../support/tunnel.js";
@@ -41,7 +40,7 @@ export async function startStage() {
 }
 
 async function openBrowser(args) {
-  const browser = await chromium.launch({ executablePath: await findChromium(), args: [...args, "--disable-quic"] });
+  const browser = await launchChromium(args);
   const { context, page } = await openProfile(browser, []);
   const loading = new Set();
   page.on("request", (request) => loading.add(request));

@@ -1,6 +1,6 @@
-import { chromium } from "playwright-core";
 import { afterAll, onTestFinished } from "vitest";
-import { findChromium, findOnPath } from "../../scripts/lib/programs.mjs";
+import { launchChromium } from "../../scripts/lib/chromium.mjs";
+import { findOnPath } from "../../scripts/lib/programs.mjs";
 import { scratch } from "./gateway.js";
 import { launchWebKit } from "./webkit/index.js";
 
@@ -15,9 +15,8 @@ export const inWebKit = BROWSER === "webkit";
 /** Where Firefox saves files. */
 export const DOWNLOADS = scratch();
 
-async function launchChromium({ chromiumArgs = [`--host-resolver-rules=${RESOLVER}`] } = {}) {
-  const args = [...chromiumArgs, "--disable-quic", "--test-third-party-cookie-phaseout"];
-  return chromium.launch({ executablePath: await findChromium(), args });
+function launchWithoutThirdPartyCookies({ chromiumArgs = [`--host-resolver-rules=${RESOLVER}`] } = {}) {
+  return launchChromium([...chromiumArgs, "--test-third-party-cookie-phaseout"]);
 }
 
 async function launchFirefox() {
@@ -35,7 +34,7 @@ async function launchFirefox() {
   return playwright._bidiFirefox.launch({ channel: "moz-firefox", executablePath, firefoxUserPrefs });
 }
 
-const launch = { chromium: launchChromium, firefox: launchFirefox, webkit: launchWebKit }[BROWSER];
+const launch = { chromium: launchWithoutThirdPartyCookies, firefox: launchFirefox, webkit: launchWebKit }[BROWSER];
 if (!launch) throw new Error(`TEST_BROWSER is "${BROWSER}". It must be chromium, firefox or webkit.`);
 
 /**

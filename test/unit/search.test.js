@@ -93,7 +93,7 @@ test("a skipped route is found by its URL", async () => {
 test.for([
   ["many ports", Array.from({ length: 500 }, (_, at) => at).join(" ")],
   ["many letters", String.fromCodePoint(...Array.from({ length: 400 }, (_, at) => 0x100 + at))],
-  ["words that name several things", Array.from({ length: 9 }, (_, at) => `${at}/pv_a`).join(" ")],
+  ["words that name several things", Array.from({ length: 9 }, (_, at) => `${at}/pv_aaaaaaaa`).join(" ")],
 ])("a search of %s stays within SQLite's limits", async ([, search]) => {
   for (const name of ["listPreviews", "listSandboxes", "listRoutes"]) expect(await labels(name, search)).toEqual([]);
 });

@@ -12,6 +12,7 @@ import { KEEP_ALIVE_MS, MuxSocket } from "../io/mux-socket.ts";
 import { nodeFetch } from "../io/net.ts";
 import { callHandlers } from "./calls.ts";
 import { Inspector } from "./inspector/index.ts";
+import type { Recording } from "./inspector/recording.ts";
 import { type LoggedRequest, RequestLog } from "./inspector/request-log.ts";
 import { Problems } from "./problems/index.ts";
 import type { DialPolicy } from "./relay/destinations.ts";
@@ -181,7 +182,12 @@ export class Connector {
     const recording = this.inspector?.record(stream, head);
     const served = this.#log ? this.#log.serve(stream, head, recording) : this.relay.serve(stream, head);
     if (head.kind === "http") this.#traffic.noteVisitor(served);
-    if (recording) served.then(() => this.problems.noteServed(recording));
+    if (recording) served.then(() => this.#noteServed(recording));
+  }
+
+  #noteServed(recording: Recording): void {
+    const isOurHint = recording.response?.status === 404 && this.warming.hasJustHinted(recording.head);
+    if (!isOurHint) this.problems.noteServed(recording);
   }
 
   /** The gateway's own requests are neither recorded nor logged. */

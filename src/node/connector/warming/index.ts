@@ -66,7 +66,10 @@ export class Warming {
   isAboutOldHint({ kind, url }: UncheckedJson): boolean {
     if (kind !== "asset" || typeof url !== "string" || !URL.canParse(url)) return false;
     const { port, pathname, search } = new URL(url);
-    const request = { to: Number(port), target: pathname + search };
+    return this.hasJustHinted({ to: Number(port), target: pathname + search });
+  }
+
+  hasJustHinted(request: Pick<OpenHead, "to" | "target">): boolean {
     return [...this.#previews.values()].some((preview) => preview.hasJustHinted(request));
   }
 
