@@ -1,5 +1,5 @@
 // Makes a fresh clone ready with nothing but Node 20 and npm. `--browser` also sees to Chromium, `--webkit` to WebKit,
-// and `--real-parts` to the servers of `npm run test:real`.
+// and `--real-parts` to the servers of `npm run test:real`. `--no-build` leaves dist/ alone, for tests that are running.
 import { spawnSync } from "node:child_process";
 import { createHash } from "node:crypto";
 import { existsSync, readFileSync, writeFileSync } from "node:fs";
@@ -31,7 +31,7 @@ if (!existsSync(stamp) || readFileSync(stamp, "utf8") !== lock) {
   if (!run("npm", "ci", "--include=dev", "--no-audit", "--no-fund", "--loglevel=error")) fail("npm ci failed.");
   writeFileSync(stamp, lock);
 }
-await import("./build.mjs");
+if (!process.argv.includes("--no-build")) await import("./build.mjs");
 
 if (process.argv.includes("--browser") && !(await findChromium())) {
   console.error("Installing Chromium.");

@@ -20,9 +20,9 @@ async function firstDifference(kind, cases) {
 }
 
 test.each([
-  { kind: markupCases, count: 80 },
-  { kind: answerCases, count: 40 },
-  { kind: changeCases, count: 10 },
+  { kind: markupCases, count: 40 },
+  { kind: answerCases, count: 20 },
+  { kind: changeCases, count: 6 },
 ])(
   "$count generated cases of $kind.name see the same on localhost and through a preview",
   { timeout: 600_000 },

@@ -1,11 +1,15 @@
 // Pebble is Let's Encrypt's own authority for tests.
+import { once } from "node:events";
 import { writeFileSync } from "node:fs";
 import https from "node:https";
 import { join } from "node:path";
+import tls from "node:tls";
 import { expect, onTestFinished } from "vitest";
 import { freePort, listenOn, start } from "../../scripts/lib/processes.mjs";
 import { realPart } from "../../scripts/lib/real-parts.mjs";
+import { DOMAIN, startAcmeNode } from "../support/acme.js";
 import { makeCertificate } from "../support/certificate.js";
+import { freeDnsPort } from "../support/dns.js";
 import { scratch } from "../support/gateway.js";
 import { send } from "../support/http.js";
 
@@ -52,4 +56,20 @@ export async function startPebble(dnsServer, config = {}) {
     validations: () => program.output.match(/Pulled a task from the Tasks queue/g)?.length ?? 0,
   };
   return pebble;
+}
+
+/** Connects with every check on, and gives the certificate's serial number. */
+export async function servedSerial(node, pebble) {
+  const socket = tls.connect({ host: "127.0.0.1", port: node.port, servername: `demo.${DOMAIN}`, ca: pebble.root });
+  await once(socket, "secureConnect");
+  const { serialNumber } = socket.getPeerCertificate();
+  socket.destroy();
+  return serialNumber;
+}
+
+/** An authority that asks the responder of the node that `serve` starts. */
+export async function delegated(config) {
+  const dnsPort = await freeDnsPort();
+  const pebble = await startPebble(`127.0.0.1:${dnsPort}`, config);
+  return { pebble, serve: (env, data) => startAcmeNode({ dnsPort, data, env: { ...pebble.env, ...env } }) };
 }

@@ -5,5 +5,5 @@ import { PATIENCE } from "../support/patience.js";
 
 export default defineConfig({
   root: fileURLToPath(new URL("../..", import.meta.url)),
-  test: { include: ["test/real/**/*.test.js"], maxWorkers: 3, ...PATIENCE },
+  test: { include: ["test/real/**/*.test.js"], maxWorkers: 4, ...PATIENCE },
 });

@@ -10,7 +10,7 @@ import type { Listener } from "../ports/listening.ts";
 import { PageCheck } from "./page-check.ts";
 
 /** Leaves the rest of 5 s to the gateway, which has made the preview before. */
-const PATIENCE_MS = 4400;
+const PATIENCE_MS = 4000;
 const LATER = "What is found later is listed as problems.";
 
 export interface Handover {
