@@ -105,7 +105,7 @@ export class WarmedPreview {
     const { client, relay, policy, traffic } = this.#parts;
     if (!mayDial(this.#port, policy)) return this.#onEnd();
     await sleep(delayMs, undefined, { signal, ref: false });
-    while (!(await isListening(this.#port))) await sleep(PORT_POLL_MS, undefined, { signal, ref: false });
+    while (!(await isListening(this.#port, policy))) await sleep(PORT_POLL_MS, undefined, { signal, ref: false });
     const { onlooker } = this;
     if (!onlooker) await traffic.untilQuiet(signal);
     signal.throwIfAborted();
