@@ -37,7 +37,7 @@ test.for([
   ["ok", () => listening(onlyLocalhost("host")), undefined],
   ["ok", () => listening(net.createServer((socket) => socket.end())), undefined, { protocol: "tcp" }],
   ["not_listening", freePort, "Nothing listens"],
-  ["other_address", () => listening(answering(200), 0, "127.0.0.9"), "only on 127.0.0.9"],
+  ["other_address", async () => listening(answering(200), await freePort(), "127.0.0.9"), "only on 127.0.0.9"],
   ["refuses_host", () => listening(onlyLocalhost("host")), "host mode auto", { hostMode: "preserve" }],
   ["refuses_host", () => listening(onlyLocalhost("x-forwarded-host")), "host mode auto", { hostMode: "localhost" }],
   ["refuses_host", () => listening(answering(400, "Invalid HTTP_HOST header")), "Add localhost"],
