@@ -14,6 +14,7 @@ import {
   ownerOf,
   type PreviewRow,
   type PreviewSettings,
+  previewWithLabel,
   requireActive,
   type SandboxRow,
   sandboxRow,
@@ -126,7 +127,7 @@ function requireNoOtherPreview(active: PreviewRow[], { port, label }: PreviewInp
 }
 
 function labelTaken(tx: Transaction, actor: Actor, label: string): PortholeError {
-  const holder = tx.first<PreviewRow>("SELECT * FROM previews WHERE label = ? AND ended_at IS NULL", label);
+  const holder = previewWithLabel(tx, label);
   const advice =
     holder && canSee(actor, ownerOf(holder)) && manages(tx, actor, holder)
       ? "To lead its preview here, with its links and sessions, set move (--move)."

@@ -15,6 +15,7 @@ import {
   ownerOf,
   type PreviewRow,
   type PreviewSettings,
+  previewWithLabel,
   type SandboxRow,
   sandboxRow,
   settingsOf,
@@ -29,7 +30,7 @@ const ADDRESS_FIELDS = namesOfKind("address");
 export function findMoved(tx: Transaction, actor: Actor, { move, label }: PreviewInput): PreviewRow | undefined {
   if (!move) return undefined;
   if (label === undefined) throw new PortholeError("bad_request", "move: needs the label of the preview to move");
-  const row = tx.first<PreviewRow>("SELECT * FROM previews WHERE label = ? AND ended_at IS NULL", label);
+  const row = previewWithLabel(tx, label);
   if (!row || !canSee(actor, ownerOf(row))) return undefined;
   const hasRunOut = [row, sandboxRow(tx, row.sandbox_id) as SandboxRow].some((each) => statusOf(tx, each) !== "active");
   if (!hasRunOut) return row;

@@ -116,6 +116,11 @@ export function previewRow(tx: Transaction, id: string): PreviewRow | undefined 
   return tx.first("SELECT * FROM previews WHERE id = ?", id);
 }
 
+/** The preview that has a label now. Its expiry may be due, and not yet recorded. */
+export function previewWithLabel(tx: Transaction, label: string): PreviewRow | undefined {
+  return tx.first("SELECT * FROM previews WHERE label = ? AND ended_at IS NULL", label);
+}
+
 export function activePreviews(tx: Transaction, sandboxId: string): PreviewRow[] {
   return tx.all("SELECT * FROM previews WHERE sandbox_id = ? AND status = 'active' ORDER BY port", sandboxId);
 }

@@ -3,6 +3,7 @@ import * as z from "zod";
 import { pageQuery, previewInput } from "../../core/api/inputs.ts";
 import { ADMIN_ONLY_FIELDS } from "../../core/preview-fields/names.ts";
 import { without } from "../../core/preview-fields/values.ts";
+import { joinWarnings } from "../../core/routes/warnings.ts";
 import { PortholeApiError, type SharedPreview } from "../index.ts";
 import { describeAccess, howToConnect, urlToOpen } from "../wording.ts";
 import { abridged } from "./result-size.ts";
@@ -55,7 +56,7 @@ export function exposed(preview: SharedPreview, advice: string | undefined): Too
   ];
   return [
     sentences.filter(Boolean).join("\n"),
-    { link, ...abridged(preview), warning: [preview.warning, advice].filter(Boolean).join(" ") || undefined },
+    { link, ...abridged(preview), warning: joinWarnings(preview.warning, advice) },
   ];
 }
 

@@ -1,7 +1,7 @@
 // What it means for one field to keep to a higher rank's restriction. The table of preview fields picks from these.
 import type { Comparison, NarrowingRule } from "../preview-fields/field.ts";
 import { passesAuthorization } from "../routes/host-mode.ts";
-import { type HostMode, TIERS, type Tier } from "../routes/route.ts";
+import { type HostMode, isWiderTier, type Tier } from "../routes/route.ts";
 import { foldCase } from "./policy.ts";
 
 type ListRule = (items: string[], allowed: string[]) => boolean;
@@ -50,7 +50,7 @@ export function passesNoMoreAuthorization(
 export function noWiderTier(asked: Tier = "public", limit: Tier = "private"): boolean {
   // Anyone with an account at the provider can sign in, which is more than those who were handed a PIN or a link.
   if (asked === "authenticated") return limit === "authenticated" || limit === "public";
-  return TIERS.indexOf(asked) <= TIERS.indexOf(limit);
+  return !isWiderTier(asked, limit);
 }
 
 export function noLaterHostMode(asked: HostMode = "localhost", limit: HostMode = "localhost"): boolean {

@@ -3,7 +3,7 @@
 import { FIELD_NAMES, type FieldName, fieldOf, startingWith, storedFieldsWhere } from "../preview-fields/names.ts";
 import type { FieldValues } from "../preview-fields/table.ts";
 import { unlessDefault } from "../preview-fields/values.ts";
-import { TIERS, type Tier } from "../routes/route.ts";
+import { isWiderTier, type Tier } from "../routes/route.ts";
 
 /** Who can open a port, for how long, and what its app learns of them. */
 export interface Access extends FieldValues<"basic" | "policy" | "address"> {
@@ -35,7 +35,7 @@ const JUDGED_IN_ORDER = startingWith(
 
 /** A link that lasts, with no list beside it, restricts nothing. */
 export function restricts(access: Access): boolean {
-  const narrowTier = TIERS.indexOf(access.sharing) < TIERS.indexOf("link");
+  const narrowTier = isWiderTier("link", access.sharing);
   const keepsVisitorsOut = RESTRICTING.some((name) => unlessDefault(name, access[name]) !== undefined);
   return narrowTier || keepsVisitorsOut || access.expiresAt !== null;
 }

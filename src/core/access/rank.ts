@@ -1,7 +1,7 @@
 // The admin outranks a manager, who outranks a member, who outranks a connector. A lower rank cannot undo a higher one's restriction.
 import type { SandboxChanges } from "../api/types.ts";
 import { PortholeError } from "../errors.ts";
-import { TIERS, type Tier } from "../routes/route.ts";
+import { isWiderTier, type Tier } from "../routes/route.ts";
 import { type Actor, roleOf } from "./actor.ts";
 
 /** Stored, so the numbers never change. */
@@ -27,7 +27,7 @@ export function widerSandboxSetting(asked: SandboxLimits, limit: SandboxLimits):
   const holds: Record<keyof SandboxChanges, boolean> = {
     enabled: !asked.enabled || limit.enabled !== false,
     maxPorts: (asked.maxPorts ?? 0) <= (limit.maxPorts ?? Infinity),
-    maxSharing: TIERS.indexOf(asked.maxSharing ?? "private") <= TIERS.indexOf(limit.maxSharing ?? "public"),
+    maxSharing: !isWiderTier(asked.maxSharing ?? "private", limit.maxSharing ?? "public"),
     ttlSeconds: asked.expiresAt === undefined || (asked.expiresAt ?? Infinity) <= (limit.expiresAt ?? Infinity),
   };
   return Object.entries(holds).find(([, kept]) => !kept)?.[0];

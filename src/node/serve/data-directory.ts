@@ -1,19 +1,9 @@
-import {
-  accessSync,
-  constants,
-  existsSync,
-  mkdirSync,
-  readdirSync,
-  readFileSync,
-  realpathSync,
-  renameSync,
-  rmSync,
-  writeFileSync,
-} from "node:fs";
+import { accessSync, constants, existsSync, mkdirSync, readdirSync, readFileSync, realpathSync, rmSync } from "node:fs";
 import net from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { digest, randomSecret } from "../../core/credentials/secrets.ts";
+import { writePrivateFile } from "../io/private-file.ts";
 import { FileError, fileError } from "../io/text-file.ts";
 import { refuseNewerData } from "./data-format.ts";
 
@@ -88,13 +78,6 @@ async function takeLock(root: string): Promise<net.Server> {
 
 function keepSecret(root: string): string {
   const path = join(root, "session-secret");
-  if (!existsSync(path)) {
-    try {
-      writeFileSync(`${path}.new`, randomSecret(), { mode: 0o600, flush: true });
-      renameSync(`${path}.new`, path);
-    } catch (error) {
-      throw fileError("write", path, error);
-    }
-  }
+  if (!existsSync(path)) writePrivateFile(path, randomSecret());
   return readFileSync(path, "utf8").trim();
 }

@@ -1,6 +1,7 @@
 import type { AppCheck } from "../../../core/api/guest-types.ts";
 import type { Preview } from "../../../core/api/types.ts";
 import { mayTranslate } from "../../../core/routes/host-mode.ts";
+import { joinWarnings } from "../../../core/routes/warnings.ts";
 import type { HeaderPairs } from "../../../tunnel/protocol.ts";
 import { isListening } from "../relay/destinations.ts";
 import type { Relay } from "../relay/index.ts";
@@ -36,7 +37,7 @@ export async function checkApp(relay: Relay, preview: Preview, listeners: Listen
   const ports = await checkPorts(preview, listeners);
   if (ports.result !== "ok" || preview.protocol !== "http") return ports;
   const answer = await checkAnswer(relay, preview);
-  return { ...answer, warning: sentences(answer.warning, ports.warning) };
+  return { ...answer, warning: joinWarnings(answer.warning, ports.warning) };
 }
 
 /** Finds whether the ports listen, without sending a request. Only the warning covers companions. */
@@ -48,12 +49,8 @@ export async function checkPorts(
   const waiting = own && "Visitors see a waiting page meanwhile.";
   return {
     result: own?.result ?? "ok",
-    warning: sentences(own?.warning, waiting, ...others.map((each) => each?.warning)),
+    warning: joinWarnings(own?.warning, waiting, ...others.map((each) => each?.warning)),
   };
-}
-
-function sentences(...parts: (string | undefined)[]): string | undefined {
-  return parts.filter(Boolean).join(" ") || undefined;
 }
 
 /** Undefined when it listens where the connector dials. */
